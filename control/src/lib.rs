@@ -1,0 +1,1 @@
+//! What meshctl and meshd say to each other.

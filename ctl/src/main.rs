@@ -1,0 +1,3 @@
+//! Sends messages through meshd and shows its routing state.
+
+fn main() {}

@@ -1,0 +1,3 @@
+//! The mesh router daemon.
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! The routing protocol, with no I/O and no clock.

@@ -1,0 +1,1 @@
+//! Runs many real routers on a network map, in virtual time.
