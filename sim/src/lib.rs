@@ -1,1 +1,5 @@
 //! Runs many real routers on a network map, in virtual time.
+
+pub mod map;
+
+pub use map::Map;
