@@ -1,3 +1,38 @@
 //! Sends messages through meshd and shows its routing state.
 
-fn main() {}
+#![allow(dead_code)]
+
+mod exit;
+mod output;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+/// Sends messages through meshd and shows its routing state.
+#[derive(Parser)]
+#[command(version)]
+struct Cli {
+    /// Print one JSON object and nothing else
+    #[arg(long, global = true)]
+    json: bool,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Show this node's health
+    Status,
+}
+
+fn main() -> ExitCode {
+    exit::report(run(Cli::parse()))
+}
+
+fn run(cli: Cli) -> anyhow::Result<()> {
+    let json = cli.json;
+    match cli.command {
+        Command::Status => output::show(json, &(), |()| String::new()),
+    }
+}
