@@ -4,12 +4,14 @@
 
 mod distance;
 mod generate;
+mod read;
 
 use std::collections::BTreeSet;
 use std::time::Duration;
 
 pub use distance::Graph;
 pub use generate::GenerateError;
+pub use read::{LoadError, Loaded, ParseError};
 
 /// The one-way latency of a link whose map says nothing of it: about 200 km of fibre, or one radio hop.
 pub const DEFAULT_LATENCY: Duration = Duration::from_millis(1);
