@@ -46,7 +46,12 @@ impl Builder {
     }
 
     /// Links two nodes by the indices that [`Self::node`] gave.
-    pub(super) fn link_indices(&mut self, a: usize, b: usize, facts: LinkFacts) -> Result<(), String> {
+    pub(super) fn link_indices(
+        &mut self,
+        a: usize,
+        b: usize,
+        facts: LinkFacts,
+    ) -> Result<(), String> {
         self.check_room_for_links(1)?;
         if a == b {
             self.self_loops += 1;
@@ -86,7 +91,10 @@ impl Builder {
             return Err("a node's id is empty".into());
         }
         if id.len() > MAX_ID_BYTES {
-            return Err(format!("the id {} is longer than {MAX_ID_BYTES} bytes", excerpt(id)));
+            return Err(format!(
+                "the id {} is longer than {MAX_ID_BYTES} bytes",
+                excerpt(id)
+            ));
         }
         if self.nodes.len() == MAX_NODES {
             return Err(format!("a map may have at most {MAX_NODES} nodes"));
@@ -101,19 +109,32 @@ impl Builder {
             return Err(ParseError::whole("the map is empty: it has no nodes"));
         }
         if self.self_loops + self.parallel > 0 {
-            let (loops, parallel) = (counted(self.self_loops, "self-loop"), counted(self.parallel, "parallel link"));
+            let (loops, parallel) = (
+                counted(self.self_loops, "self-loop"),
+                counted(self.parallel, "parallel link"),
+            );
             self.notice(format!("dropped {loops} and {parallel}"));
         }
         let links = self.timed_links();
-        let geographic = self.nodes.iter().any(|(_, facts)| facts.on_earth().is_some());
+        let geographic = self
+            .nodes
+            .iter()
+            .any(|(_, facts)| facts.on_earth().is_some());
         let node = |(id, facts): (String, NodeFacts)| Node {
             id,
-            position: if geographic { facts.on_earth() } else { facts.on_paper() },
+            position: if geographic {
+                facts.on_earth()
+            } else {
+                facts.on_paper()
+            },
             label: facts.label,
             cell: None,
         };
         let nodes = self.nodes.into_iter().map(node).collect();
-        Ok(Loaded { map: Map { nodes, links }, notices: self.notices })
+        Ok(Loaded {
+            map: Map { nodes, links },
+            notices: self.notices,
+        })
     }
 
     /// The links, each with the file's latency, or else that of fibre between its ends, or else the default.
@@ -124,11 +145,17 @@ impl Builder {
         for &(a, b, stated) in &self.links {
             let known = stated.or_else(|| Some(fibre_latency(place(a)?, place(b)?)));
             unknown += usize::from(known.is_none());
-            links.push(Link { a, b, latency: known.unwrap_or(DEFAULT_LATENCY) });
+            links.push(Link {
+                a,
+                b,
+                latency: known.unwrap_or(DEFAULT_LATENCY),
+            });
         }
         if (1..links.len()).contains(&unknown) {
             let unknown = counted(unknown, "link");
-            self.notice(format!("assumed {DEFAULT_LATENCY:?} for {unknown} with no latency or coordinates"));
+            self.notice(format!(
+                "assumed {DEFAULT_LATENCY:?} for {unknown} with no latency or coordinates"
+            ));
         }
         links
     }

@@ -15,31 +15,44 @@ const ITEM: &str = "-";
 
 /// Whether the first line is YAML's: a document marker, or `key:`.
 pub(super) fn recognises(text: &str) -> bool {
-    let mut lines = text.lines().filter(|line| !line.trim_start().starts_with('#'));
+    let mut lines = text
+        .lines()
+        .filter(|line| !line.trim_start().starts_with('#'));
     let first = lines.find_map(|line| line.split_whitespace().next());
     first.is_some_and(|word| {
-        matches!(word, "---" | "%YAML") || word.strip_suffix(':').is_some_and(|key| !key.contains(':'))
+        matches!(word, "---" | "%YAML")
+            || word.strip_suffix(':').is_some_and(|key| !key.contains(':'))
     })
 }
 
 pub(super) fn read(text: &str, builder: &mut Builder) -> Result<(), ParseError> {
     let mut parser = Parser::new_from_str(text);
-    let mut lab = Lab { builder, ends: Vec::new(), outside: 0, has_topology: false };
+    let mut lab = Lab {
+        builder,
+        ends: Vec::new(),
+        outside: 0,
+        has_topology: false,
+    };
     let mut open = Vec::new();
     loop {
         let next = parser.next_token();
-        let (event, mark) = next.map_err(|error| ParseError::at(error.marker().line(), error.info()))?;
+        let (event, mark) =
+            next.map_err(|error| ParseError::at(error.marker().line(), error.info()))?;
         if event == Event::StreamEnd {
             break;
         }
         walk(&mut open, event, &mut lab).map_err(|cause| ParseError::at(mark.line(), cause))?;
     }
     if !lab.has_topology {
-        return Err(ParseError::whole("this is YAML but not a containerlab file: it has no `topology`"));
+        return Err(ParseError::whole(
+            "this is YAML but not a containerlab file: it has no `topology`",
+        ));
     }
     if lab.outside > 0 {
         let links = counted(lab.outside, "link");
-        lab.builder.notice(format!("dropped {links} to the host or the management network"));
+        lab.builder.notice(format!(
+            "dropped {links} to the host or the management network"
+        ));
     }
     Ok(())
 }
@@ -66,7 +79,11 @@ fn walk(open: &mut Vec<Open>, event: Event, lab: &mut Lab) -> Result<(), String>
     match event {
         Event::SequenceStart(..) | Event::MappingStart(..) => {
             let is_list = matches!(event, Event::SequenceStart(..));
-            open.push(if is_list { Open::List } else { Open::Mapping(None) });
+            open.push(if is_list {
+                Open::List
+            } else {
+                Open::Mapping(None)
+            });
             return check_depth(open.len());
         }
         Event::SequenceEnd | Event::MappingEnd => {
@@ -99,7 +116,9 @@ impl Lab<'_> {
     fn key(&mut self, path: &[&str], key: &str) -> Result<(), String> {
         match path {
             [_] => self.has_topology |= key == "topology",
-            ["topology", "nodes", _] if key != "<<" => drop(self.builder.node(key, NodeFacts::default())?),
+            ["topology", "nodes", _] if key != "<<" => {
+                self.builder.node(key, NodeFacts::default())?;
+            }
             _ => {}
         }
         Ok(())
@@ -107,12 +126,17 @@ impl Lab<'_> {
 
     fn value(&mut self, path: &[&str], value: &str) -> Result<(), String> {
         match path {
-            ["topology", "links", ITEM, "endpoints", ITEM] | ["topology", "links", ITEM, "endpoints", ITEM, "node"] => {
-                let node = value.split_once(':').map_or(value, |(node, _interface)| node);
+            ["topology", "links", ITEM, "endpoints", ITEM]
+            | ["topology", "links", ITEM, "endpoints", ITEM, "node"] => {
+                let node = value
+                    .split_once(':')
+                    .map_or(value, |(node, _interface)| node);
                 self.ends.push(node.to_owned());
             }
             // The long form of a link with one end in the lab.
-            ["topology", "links", ITEM, "endpoint", "node"] => self.ends = vec![value.to_owned(), OUTSIDE[0].to_owned()],
+            ["topology", "links", ITEM, "endpoint", "node"] => {
+                self.ends = vec![value.to_owned(), OUTSIDE[0].to_owned()]
+            }
             ["topology", "links", ITEM] => return Err("a link needs `endpoints`".into()),
             _ => {}
         }
@@ -138,9 +162,16 @@ impl Lab<'_> {
             return Ok(());
         }
         match &std::mem::take(&mut self.ends)[..] {
-            [a, b] if OUTSIDE.contains(&a.as_str()) || OUTSIDE.contains(&b.as_str()) => self.outside += 1,
+            [a, b] if OUTSIDE.contains(&a.as_str()) || OUTSIDE.contains(&b.as_str()) => {
+                self.outside += 1
+            }
             [a, b] => self.builder.link(a, b, LinkFacts::default())?,
-            ends => return Err(format!("the link that ends here has {}, not 2", counted(ends.len(), "endpoint"))),
+            ends => {
+                return Err(format!(
+                    "the link that ends here has {}, not 2",
+                    counted(ends.len(), "endpoint")
+                ));
+            }
         }
         Ok(())
     }

@@ -10,7 +10,11 @@ pub(super) fn recognises(text: &str) -> bool {
 
 pub(super) fn read(text: &str, builder: &mut Builder) -> Result<(), ParseError> {
     let tokens = Tokens::new(text, Dialect::Dot)?;
-    let mut reader = Reader { tokens, builder, depth: 0 };
+    let mut reader = Reader {
+        tokens,
+        builder,
+        depth: 0,
+    };
     while reader.tokens.next != Token::End {
         heading(&mut reader.tokens)?;
         reader.block(LinkFacts::default())?;
@@ -90,14 +94,16 @@ impl Reader<'_> {
         } else {
             self.attributes(|key, value| link.set(key, value))?;
             for ends in chain.windows(2) {
-                self.join(&ends[0], &ends[1], link).map_err(|cause| ParseError::at(line, cause))?;
+                self.join(&ends[0], &ends[1], link)
+                    .map_err(|cause| ParseError::at(line, cause))?;
             }
         }
         Ok(chain.concat())
     }
 
     fn join(&mut self, from: &[usize], to: &[usize], link: LinkFacts) -> Result<(), String> {
-        self.builder.check_room_for_links(from.len().saturating_mul(to.len()))?;
+        self.builder
+            .check_room_for_links(from.len().saturating_mul(to.len()))?;
         let mut pairs = from.iter().flat_map(|&a| to.iter().map(move |&b| (a, b)));
         pairs.try_for_each(|(a, b)| self.builder.link_indices(a, b, link))
     }
@@ -130,13 +136,17 @@ impl Reader<'_> {
         }
     }
 
-    fn attributes(&mut self, mut note: impl FnMut(&str, &str) -> Result<(), String>) -> Result<(), ParseError> {
+    fn attributes(
+        &mut self,
+        mut note: impl FnMut(&str, &str) -> Result<(), String>,
+    ) -> Result<(), ParseError> {
         while self.tokens.accept('[')? {
             while !self.tokens.accept(']')? {
                 let line = self.tokens.line;
                 let key = self.id("an attribute or `]`")?;
                 if self.tokens.accept('=')? {
-                    note(&key, &self.id("a value")?).map_err(|cause| ParseError::at(line, cause))?;
+                    note(&key, &self.id("a value")?)
+                        .map_err(|cause| ParseError::at(line, cause))?;
                 }
                 while self.tokens.accept(',')? || self.tokens.accept(';')? {}
             }

@@ -38,7 +38,10 @@ type Row<'a> = Vec<Cow<'a, str>>;
 pub(super) fn read(text: &str, builder: &mut Builder) -> Result<(), ParseError> {
     let lines = || (1..).zip(text.lines()).filter(|(_, line)| holds_data(line));
     let sample: Vec<_> = lines().map(|(_, line)| line).take(SAMPLE_LINES).collect();
-    let layouts = SEPARATORS.iter().rev().map(|&separator| Layout::find(&sample, separator));
+    let layouts = SEPARATORS
+        .iter()
+        .rev()
+        .map(|&separator| Layout::find(&sample, separator));
     let Some(layout) = layouts.max_by_key(|layout| layout.fit(&sample)) else {
         return Ok(());
     };
@@ -50,7 +53,9 @@ pub(super) fn read(text: &str, builder: &mut Builder) -> Result<(), ParseError> 
             let (a, b, latency) = layout.link(&row)?;
             builder.link(a, b, LinkFacts { latency })
         };
-        split(line, layout.separator).and_then(add).map_err(|cause| ParseError::at(number, cause))?;
+        split(line, layout.separator)
+            .and_then(add)
+            .map_err(|cause| ParseError::at(number, cause))?;
     }
     Ok(())
 }
@@ -59,7 +64,10 @@ pub(super) fn read(text: &str, builder: &mut Builder) -> Result<(), ParseError> 
 fn holds_data(line: &str) -> bool {
     let line = line.trim_start_matches(|c: char| c.is_whitespace() || SEPARATORS.contains(&c));
     let is_empty = line.chars().all(|c| c == '"' || SEPARATORS.contains(&c));
-    !(is_empty || line.starts_with(['#', '%']) || line.starts_with("//") || line.starts_with("sep="))
+    !(is_empty
+        || line.starts_with(['#', '%'])
+        || line.starts_with("//")
+        || line.starts_with("sep="))
 }
 
 /// Where in a file's lines the links are.
@@ -74,7 +82,10 @@ struct Layout {
 
 impl Layout {
     fn find(sample: &[&str], separator: char) -> Self {
-        let rows: Vec<_> = sample.iter().map(|line| split(line, separator).unwrap_or_default()).collect();
+        let rows: Vec<_> = sample
+            .iter()
+            .map(|line| split(line, separator).unwrap_or_default())
+            .collect();
         let mut layout = Self {
             separator,
             heading_lines: 0,
@@ -83,32 +94,48 @@ impl Layout {
             notice: None,
         };
         let mut candidates = rows.iter().take(MAX_TITLE_LINES + 1).enumerate();
-        if let Some((index, ends)) = candidates.find_map(|(index, row)| Some((index, named_ends(row)?))) {
+        if let Some((index, ends)) =
+            candidates.find_map(|(index, row)| Some((index, named_ends(row)?)))
+        {
             layout.heading_lines = index + 1;
             layout.ends = ends;
             layout.find_latency(&rows[index]);
         } else if is_unknown_header(&rows) {
             layout.heading_lines = 1;
             layout.find_latency(&rows[0]);
-            layout.notice.get_or_insert_with(|| format!("took {} for a header", excerpt(sample[0])));
+            layout
+                .notice
+                .get_or_insert_with(|| format!("took {} for a header", excerpt(sample[0])));
         }
         layout
     }
 
     /// The column that `header` calls a latency; or else the only one beside the ends, as in a file with no header.
     fn find_latency(&mut self, header: &Row) {
-        let others = || header.iter().enumerate().filter(|(column, name)| !self.ends.contains(column) && !name.is_empty());
+        let others = || {
+            header
+                .iter()
+                .enumerate()
+                .filter(|(column, name)| !self.ends.contains(column) && !name.is_empty())
+        };
         let named = others().find_map(|(column, name)| Some((column, Scale::of_attribute(name)?)));
-        let weight = others().find(|(_, name)| matches!(&*simplified(name), "weight" | "cost" | "metric"));
+        let weight =
+            others().find(|(_, name)| matches!(&*simplified(name), "weight" | "cost" | "metric"));
         match (named, weight, others().next()) {
             (Some(named), ..) => self.latency = Some(named),
             (None, Some((column, name)), _) => {
                 self.latency = Some((column, Scale::MILLISECONDS));
-                self.notice = Some(format!("took the column {} for latency in milliseconds", excerpt(name)));
+                self.notice = Some(format!(
+                    "took the column {} for latency in milliseconds",
+                    excerpt(name)
+                ));
             }
             (None, None, Some((_, name))) => {
                 self.latency = None;
-                self.notice = Some(format!("ignored the column {}; name it `latency` if it is one", excerpt(name)));
+                self.notice = Some(format!(
+                    "ignored the column {}; name it `latency` if it is one",
+                    excerpt(name)
+                ));
             }
             (None, None, None) => {}
         }
@@ -131,10 +158,14 @@ impl Layout {
         let [a, b] = self.ends.map(field);
         if a.is_empty() || b.is_empty() {
             let found = excerpt(&row.join(&self.separator.to_string()));
-            return Err(format!("expected two nodes and perhaps a latency, as in `a b 5`, but found {found}"));
+            return Err(format!(
+                "expected two nodes and perhaps a latency, as in `a b 5`, but found {found}"
+            ));
         }
         let latency = match self.latency {
-            Some((column, _)) if field(column).starts_with('{') => networkx_latency(&row[column..].join(" "))?,
+            Some((column, _)) if field(column).starts_with('{') => {
+                networkx_latency(&row[column..].join(" "))?
+            }
             Some((column, scale)) => scale.read(field(column))?,
             None => None,
         };
@@ -145,41 +176,67 @@ impl Layout {
 /// The columns of the two ends, if `row` is a header that names them.
 fn named_ends(row: &Row) -> Option<[usize; 2]> {
     let column = |name: &str| row.iter().position(|field| simplified(field) == name);
-    let names_more = row.iter().skip(2).any(|field| !field.is_empty() && !is_number(field));
-    let mut pairs = END_NAMES.iter().filter(|(a, _)| names_more || !ALSO_NODES.contains(a));
+    let names_more = row
+        .iter()
+        .skip(2)
+        .any(|field| !field.is_empty() && !is_number(field));
+    let mut pairs = END_NAMES
+        .iter()
+        .filter(|(a, _)| names_more || !ALSO_NODES.contains(a));
     pairs.find_map(|(a, b)| Some([column(a)?, column(b)?]))
 }
 
 /// Whether the first row names a latency, or has words above a column of numbers and names no node.
 fn is_unknown_header(rows: &[Row]) -> bool {
-    let [first, rest @ ..] = rows else { return false };
-    let numeric = |column: usize| rest.iter().all(|row| row.get(column).is_some_and(|field| is_number(field)));
-    let heads_numbers = |column: usize| {
-        first.get(column).is_some_and(|field| field.starts_with(char::is_alphabetic)) && numeric(column)
+    let [first, rest @ ..] = rows else {
+        return false;
     };
-    let names_node = rest.iter().flatten().any(|field| first.iter().take(2).any(|name| name == field));
-    first.get(2).is_some_and(|name| Scale::of_attribute(name).is_some())
-        || !rest.is_empty() && !names_node && (heads_numbers(2) || heads_numbers(0) && heads_numbers(1))
+    let numeric = |column: usize| {
+        rest.iter()
+            .all(|row| row.get(column).is_some_and(|field| is_number(field)))
+    };
+    let heads_numbers = |column: usize| {
+        first
+            .get(column)
+            .is_some_and(|field| field.starts_with(char::is_alphabetic))
+            && numeric(column)
+    };
+    let names_node = rest
+        .iter()
+        .flatten()
+        .any(|field| first.iter().take(2).any(|name| name == field));
+    first
+        .get(2)
+        .is_some_and(|name| Scale::of_attribute(name).is_some())
+        || !rest.is_empty()
+            && !names_node
+            && (heads_numbers(2) || heads_numbers(0) && heads_numbers(1))
 }
 
 fn is_number(field: &str) -> bool {
-    field.starts_with(|c: char| c.is_ascii_digit()) && field.replace(',', ".").parse::<f64>().is_ok()
+    field.starts_with(|c: char| c.is_ascii_digit())
+        && field.replace(',', ".").parse::<f64>().is_ok()
 }
 
-/// As in `a b 1,5`, which is no link from `a b 1` to `5`.
+/// As in `a b 1,5` or `a;b;1,5`, which are no links to a node `5`.
 fn has_decimal_comma(line: &str) -> bool {
-    let words: Vec<_> = line.split_whitespace().take(4).collect();
-    matches!(words[..], [a, b, last] if !a.contains(',') && !b.contains(',') && is_number(last))
+    let separator = ['\t', ';'].into_iter().find(|&c| line.contains(c));
+    let words = split(line, separator.unwrap_or(' ')).unwrap_or_default();
+    matches!(&words[..], [a, b, last] if !a.contains(',') && !b.contains(',') && is_number(last))
 }
 
 fn simplified(name: &str) -> String {
-    name.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "")
+    name.to_lowercase()
+        .replace(|c: char| !c.is_alphanumeric(), "")
 }
 
 /// The latency in networkx's third column, such as `{'latency': 5}`.
 fn networkx_latency(dictionary: &str) -> Result<Option<Duration>, String> {
     let mut facts = LinkFacts::default();
-    for (key, value) in dictionary.split(',').filter_map(|entry| entry.split_once(':')) {
+    for (key, value) in dictionary
+        .split(',')
+        .filter_map(|entry| entry.split_once(':'))
+    {
         let [key, value] = [key, value].map(|part| part.trim_matches([' ', '{', '}', '\'', '"']));
         facts.set(key, value)?;
     }
@@ -201,14 +258,23 @@ fn split(line: &str, separator: char) -> Result<Row<'_>, String> {
             });
             let (field, after) = quoted.split_at(end.unwrap_or(quoted.len()));
             let field = field.trim_end().strip_suffix('"').filter(|_| !inside);
-            fields.push(field.ok_or("a quote on this line is never closed")?.trim().replace("\"\"", "\"").into());
+            fields.push(
+                field
+                    .ok_or("a quote on this line is never closed")?
+                    .trim()
+                    .replace("\"\"", "\"")
+                    .into(),
+            );
             rest = after;
         } else {
             let (field, after) = rest.split_at(rest.find(separates).unwrap_or(rest.len()));
             fields.push(field.trim().into());
             rest = after;
         }
-        rest = rest.strip_prefix(separates).unwrap_or(rest).trim_start_matches(pads);
+        rest = rest
+            .strip_prefix(separates)
+            .unwrap_or(rest)
+            .trim_start_matches(pads);
     }
     Ok(fields)
 }

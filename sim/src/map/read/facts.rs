@@ -95,13 +95,17 @@ pub(super) struct Scale {
 }
 
 impl Scale {
-    pub(super) const MILLISECONDS: Self = Self { unit: 1e-3, share: 1.0 };
+    pub(super) const MILLISECONDS: Self = Self {
+        unit: 1e-3,
+        share: 1.0,
+    };
 
     /// The scale of the attribute `key`, if it is a latency.
     pub(super) fn of_attribute(key: &str) -> Option<Self> {
         let key = key.to_lowercase();
         let mut names = [("latency", 1.0), ("delay", 1.0), ("rtt", 0.5), ("ms", 1.0)].into_iter();
-        let (suffix, share) = names.find_map(|(name, share)| Some((key.strip_prefix(name)?, share)))?;
+        let (suffix, share) =
+            names.find_map(|(name, share)| Some((key.strip_prefix(name)?, share)))?;
         let unit = match suffix.trim_matches(|c: char| !c.is_alphanumeric()) {
             "" => Self::MILLISECONDS.unit,
             suffix => seconds_in(suffix)?,
@@ -122,18 +126,26 @@ impl Scale {
         };
         let digits = digits.trim();
         let (Some(unit), Ok(number)) = (unit, digits.replace(',', ".").parse::<f64>()) else {
-            return Err(format!("{} is not a latency; write milliseconds, such as 5 or 0.25", excerpt(value)));
+            return Err(format!(
+                "{} is not a latency; write milliseconds, such as 5 or 0.25",
+                excerpt(value)
+            ));
         };
         if let Some((whole, fraction)) = digits.split_once(',')
             && fraction.len() == 3
             && whole != "0"
         {
             let value = excerpt(value);
-            return Err(format!("the comma in {value} may mark decimals or thousands; use a point, or no mark"));
+            return Err(format!(
+                "the comma in {value} may mark decimals or thousands; use a point, or no mark"
+            ));
         }
         match Duration::try_from_secs_f64(number * unit * self.share) {
             Ok(latency) if latency <= MAX_LATENCY => Ok(Some(latency.max(MIN_LATENCY))),
-            _ => Err(format!("the latency {} is not between 0 and {MAX_LATENCY:?}", excerpt(value))),
+            _ => Err(format!(
+                "the latency {} is not between 0 and {MAX_LATENCY:?}",
+                excerpt(value)
+            )),
         }
     }
 }

@@ -62,7 +62,9 @@ fn node(tokens: &mut Tokens, builder: &mut Builder) -> Result<(), ParseError> {
         Ok(())
     })?;
     let id = id.ok_or_else(|| ParseError::at(line, "this node has no `id`"))?;
-    builder.node(&id, facts).map_err(|cause| ParseError::at(line, cause))?;
+    builder
+        .node(&id, facts)
+        .map_err(|cause| ParseError::at(line, cause))?;
     Ok(())
 }
 
@@ -78,9 +80,14 @@ fn edge(tokens: &mut Tokens, builder: &mut Builder) -> Result<(), ParseError> {
         Ok(())
     })?;
     let (Some(source), Some(target)) = (source, target) else {
-        return Err(ParseError::at(line, "this edge needs a `source` and a `target`"));
+        return Err(ParseError::at(
+            line,
+            "this edge needs a `source` and a `target`",
+        ));
     };
-    builder.link(&source, &target, facts).map_err(|cause| ParseError::at(line, cause))
+    builder
+        .link(&source, &target, facts)
+        .map_err(|cause| ParseError::at(line, cause))
 }
 
 /// Reads a key and its value, and shows `visit` the depth, key and value of each plain pair in it.

@@ -10,7 +10,9 @@ use super::{Builder, ParseError, check_depth, excerpt};
 
 pub(super) fn recognises(text: &str) -> bool {
     let text = text.trim();
-    ["<?", "<!", "<graphml"].iter().any(|start| text.starts_with(start))
+    ["<?", "<!", "<graphml"]
+        .iter()
+        .any(|start| text.starts_with(start))
         || text.starts_with('<') && text.ends_with('>') && text.contains("</")
 }
 
@@ -74,8 +76,9 @@ impl Document<'_> {
             Event::CData(text) => self.text += &text,
             Event::GeneralRef(name) => {
                 let reference = format!("&{};", &*name);
-                self.text += &quick_xml::escape::unescape(&reference)
-                    .map_err(|_| format!("the entity {} is not one of XML's own", excerpt(&reference)))?;
+                self.text += &quick_xml::escape::unescape(&reference).map_err(|_| {
+                    format!("the entity {} is not one of XML's own", excerpt(&reference))
+                })?;
             }
             Event::DocType(declaration) if declaration.contains("<!ENTITY") => {
                 return Err("it declares XML entities, which a map may not".into());
@@ -88,9 +91,13 @@ impl Document<'_> {
 
     fn start(&mut self, tag: &BytesStart) -> Result<Element, String> {
         let name = tag.local_name().into_inner();
-        let required = |key| attribute(tag, key)?.ok_or_else(|| format!("this <{name}> has no `{key}`"));
+        let required =
+            |key| attribute(tag, key)?.ok_or_else(|| format!("this <{name}> has no `{key}`"));
         if self.open.is_empty() && name != "graphml" {
-            return Err(format!("this is XML but not GraphML: its root is {}", excerpt(name)));
+            return Err(format!(
+                "this is XML but not GraphML: its root is {}",
+                excerpt(name)
+            ));
         }
         Ok(match name {
             "key" => {
@@ -101,9 +108,14 @@ impl Document<'_> {
                 self.keys.insert(id, name.clone());
                 Element::Key(name)
             }
-            "node" => Element::Node(self.builder.node(&required("id")?, NodeFacts::default())?, NodeFacts::default()),
+            "node" => Element::Node(
+                self.builder.node(&required("id")?, NodeFacts::default())?,
+                NodeFacts::default(),
+            ),
             "edge" => Element::Edge(required("source")?, required("target")?, self.default_link),
-            "hyperedge" => return Err("a <hyperedge> is not supported; make it a node with edges".into()),
+            "hyperedge" => {
+                return Err("a <hyperedge> is not supported; make it a node with edges".into());
+            }
             "default" => self.value(Element::Default),
             "data" => {
                 let key = required("key")?;
@@ -123,15 +135,19 @@ impl Document<'_> {
     fn end(&mut self) -> Result<(), String> {
         match self.open.pop() {
             Some(Element::Node(index, facts)) => self.builder.describe(index, facts),
-            Some(Element::Edge(source, target, facts)) => self.builder.link(&source, &target, facts)?,
+            Some(Element::Edge(source, target, facts)) => {
+                self.builder.link(&source, &target, facts)?
+            }
             Some(Element::Default) => {
                 if let Some(Element::Key(name)) = self.open.last() {
-                    self.default_link.set(name, &std::mem::take(&mut self.text))?;
+                    self.default_link
+                        .set(name, &std::mem::take(&mut self.text))?;
                 }
             }
             Some(Element::Data(name)) => {
                 let value = std::mem::take(&mut self.text);
-                let is_owner = |element: &&mut _| matches!(element, Element::Node(..) | Element::Edge(..));
+                let is_owner =
+                    |element: &&mut _| matches!(element, Element::Node(..) | Element::Edge(..));
                 match self.open.iter_mut().rfind(is_owner) {
                     Some(Element::Node(_, facts)) => facts.set(&name, &value),
                     Some(Element::Edge(_, _, facts)) => facts.set(&name, &value)?,
@@ -145,7 +161,10 @@ impl Document<'_> {
 }
 
 fn attribute(tag: &BytesStart, key: &str) -> Result<Option<String>, String> {
-    let Some(found) = tag.try_get_attribute(key).map_err(|error| error.to_string())? else {
+    let Some(found) = tag
+        .try_get_attribute(key)
+        .map_err(|error| error.to_string())?
+    else {
         return Ok(None);
     };
     let value = found.normalized_value(XmlVersion::Implicit1_0);

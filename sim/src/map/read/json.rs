@@ -45,7 +45,9 @@ pub(super) fn recognises(text: &str) -> bool {
 pub(super) fn read(text: &str, builder: &mut Builder) -> Result<(), ParseError> {
     let document: Document = serde_json::from_str(text).map_err(|error| {
         let message = error.to_string();
-        let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
+        let cause = message
+            .rsplit_once(" at line ")
+            .map_or(&*message, |(cause, _)| cause);
         let cause = cause.replace("recursion limit exceeded", "it nests more than 128 deep");
         ParseError::at(error.line(), format!("{cause} (column {})", error.column()))
     })?;
@@ -53,7 +55,11 @@ pub(super) fn read(text: &str, builder: &mut Builder) -> Result<(), ParseError> 
         let id = id.unwrap_or_else(|| place.to_string());
         builder.node(&id, facts).map_err(ParseError::whole)?;
     }
-    for Link { ends: [a, b], facts } in document.links {
+    for Link {
+        ends: [a, b],
+        facts,
+    } in document.links
+    {
         builder.link(&a, &b, facts).map_err(ParseError::whole)?;
     }
     Ok(())
@@ -63,10 +69,16 @@ impl From<Value> for Node {
     fn from(value: Value) -> Self {
         let mut facts = NodeFacts::default();
         let Value::Object(object) = value else {
-            return Self { id: text_of(&value), facts };
+            return Self {
+                id: text_of(&value),
+                facts,
+            };
         };
         attributes(&object).for_each(|(key, value)| facts.set(key, &value));
-        Self { id: field(&object, &["id", "node_id"]), facts }
+        Self {
+            id: field(&object, &["id", "node_id"]),
+            facts,
+        }
     }
 }
 
@@ -78,13 +90,18 @@ impl TryFrom<Object> for Link {
         let ends = ends.ok_or("the link that ends here needs a `source` and a `target`")?;
         let mut facts = LinkFacts::default();
         attributes(&object).try_for_each(|(key, value)| facts.set(key, &value))?;
-        Ok(Self { ends: ends.into(), facts })
+        Ok(Self {
+            ends: ends.into(),
+            facts,
+        })
     }
 }
 
 fn field(object: &Object, names: &[&str]) -> Option<String> {
     names.iter().find_map(|name| {
-        let (_, value) = object.iter().find(|(key, _)| key.eq_ignore_ascii_case(name))?;
+        let (_, value) = object
+            .iter()
+            .find(|(key, _)| key.eq_ignore_ascii_case(name))?;
         text_of(value)
     })
 }
@@ -102,7 +119,9 @@ fn text_of(value: &Value) -> Option<String> {
         Value::Null => None,
         Value::String(text) => Some(text.clone()),
         // A column of ids with a gap in it comes out of a data frame as 8.0.
-        Value::Number(number) if number.is_f64() => number.as_f64().map(|number| number.to_string()),
+        Value::Number(number) if number.is_f64() => {
+            number.as_f64().map(|number| number.to_string())
+        }
         _ => Some(value.to_string()),
     }
 }

@@ -12,6 +12,8 @@ mod facts;
 mod gml;
 mod graphml;
 mod json;
+#[cfg(test)]
+mod tests;
 mod tokens;
 
 use std::fmt;
@@ -67,8 +69,13 @@ impl Map {
             Ok(_) => Self::parse(&bytes).map_err(|error| refuse(&error)),
             Err(error) if error.kind() != std::io::ErrorKind::NotFound => Err(refuse(&error)),
             Err(_) => match Self::generate(&name, seed) {
-                Ok(map) => Ok(Loaded { map, notices: Vec::new() }),
-                Err(error @ GenerateError::Unknown) => Err(refuse(&format_args!("no such file; {error}"))),
+                Ok(map) => Ok(Loaded {
+                    map,
+                    notices: Vec::new(),
+                }),
+                Err(error @ GenerateError::Unknown) => {
+                    Err(refuse(&format_args!("no such file; {error}")))
+                }
                 Err(error) => Err(refuse(&error)),
             },
         }
@@ -106,11 +113,17 @@ fn reader_for(text: &str) -> fn(&str, &mut Builder) -> Result<(), ParseError> {
 
 impl ParseError {
     fn whole(cause: impl ToString) -> Self {
-        Self { line: None, cause: cause.to_string() }
+        Self {
+            line: None,
+            cause: cause.to_string(),
+        }
     }
 
     fn at(line: usize, cause: impl ToString) -> Self {
-        Self { line: Some(line), cause: cause.to_string() }
+        Self {
+            line: Some(line),
+            cause: cause.to_string(),
+        }
     }
 }
 

@@ -54,7 +54,13 @@ pub(super) struct Tokens<'a> {
 
 impl<'a> Tokens<'a> {
     pub(super) fn new(text: &'a str, dialect: Dialect) -> Result<Self, ParseError> {
-        let mut tokens = Self { dialect, rest: text, rest_line: 1, next: Token::End, line: 1 };
+        let mut tokens = Self {
+            dialect,
+            rest: text,
+            rest_line: 1,
+            next: Token::End,
+            line: 1,
+        };
         tokens.take()?;
         Ok(tokens)
     }
