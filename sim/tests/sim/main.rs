@@ -1,0 +1,3 @@
+//! The protocol's tests: many real routers, in virtual time.
+
+mod network;
