@@ -105,6 +105,8 @@ pub(crate) enum Limit {
     PathLength,
     RingContacts,
     RingEntries,
+    HierarchyEntries,
+    HierarchySearch,
     Flows,
     Notices,
     Names,

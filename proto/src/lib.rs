@@ -29,7 +29,7 @@ pub use address::{Address, AddressError};
 pub use config::{Config, Via};
 pub use counters::{Counters, Reading, ReadingKind};
 pub use event::{Cargo, Channel, Event, QueryId, Transmit};
-pub use hierarchy::{HierarchyConfig, HierarchySnapshot};
+pub use hierarchy::{HierarchyConfig, HierarchyConfigError, HierarchyEntry, HierarchySnapshot};
 pub use links::{LinkEvent, Port};
 pub use names::{Name, NameError, NameRecord};
 pub use path::grid::{Cell, CellError};

@@ -198,9 +198,11 @@ impl Router {
             Via::Hierarchy if hierarchy.is_some() => [hierarchy, None],
             Via::Tree | Via::Hierarchy => return false,
             Via::Auto => {
+                let capped = (self.schemes.hierarchy.as_ref()).is_some_and(|h| h.is_capped());
                 let paths = self.schemes.paths.as_mut().filter(|_| by_path);
                 match paths.and_then(|paths| paths.section(self.node.now, header.target)) {
                     Some(path) => [Some(Section::new(Rung::Path, path)), brief],
+                    None if capped => [tree, None],
                     None => [hierarchy, tree],
                 }
             }
