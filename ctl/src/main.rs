@@ -3,7 +3,10 @@
 #![allow(dead_code)]
 
 mod exit;
+mod map;
 mod output;
+mod sim;
+mod testbed;
 
 use std::process::ExitCode;
 
@@ -24,6 +27,10 @@ struct Cli {
 enum Command {
     /// Show this node's health
     Status,
+    /// Simulate a network map; needs no daemon
+    Sim(sim::Args),
+    /// Write a Compose testbed of a network map
+    Testbed(testbed::Args),
 }
 
 fn main() -> ExitCode {
@@ -34,5 +41,7 @@ fn run(cli: Cli) -> anyhow::Result<()> {
     let json = cli.json;
     match cli.command {
         Command::Status => output::show(json, &(), |()| String::new()),
+        Command::Sim(args) => sim::run(&args, json),
+        Command::Testbed(args) => testbed::run(&args, json),
     }
 }

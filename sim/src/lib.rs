@@ -2,5 +2,8 @@
 
 pub mod map;
 pub mod network;
+pub mod picture;
+pub mod study;
+pub mod testbed;
 
 pub use map::Map;

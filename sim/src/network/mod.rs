@@ -22,14 +22,18 @@ pub use self::probes::{Probe, Route};
 use crate::Map;
 
 /// A mesh that has sent nothing for this long has settled. It outlasts a keep-alive and a first hold-down.
-const QUIET: Duration = Duration::from_secs(60);
+pub(crate) const QUIET: Duration = Duration::from_secs(60);
 /// A mesh that is still busy after this long never will settle.
 const PATIENCE: Duration = Duration::from_secs(3600);
 /// The grain of a daemon's timer.
 const TIMER_GRAIN: Duration = Duration::from_millis(1);
 
 /// What makes one route shorter than another.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, strum::Display, strum::EnumString,
+)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase", ascii_case_insensitive)]
 pub enum Metric {
     /// Every link has the default latency.
     #[default]
@@ -187,6 +191,11 @@ impl Network {
     /// The bytes of all control frames so far, counted on each link that they crossed.
     pub fn control_bytes(&self) -> u64 {
         self.control_bytes
+    }
+
+    /// When the last control frame so far arrives.
+    pub fn last_control(&self) -> Duration {
+        self.control_until - Time::ZERO
     }
 
     /// What the routers have reported since the last call, apart from deliveries and healing dials.

@@ -22,7 +22,7 @@ pub(super) fn read(text: &str, builder: &mut Builder) -> Result<(), ParseError> 
     Ok(())
 }
 
-/// `strict digraph name {`
+/// `strict digraph name`
 fn heading(tokens: &mut Tokens) -> Result<(), ParseError> {
     if tokens.next.is_keyword("strict") {
         tokens.take()?;
@@ -30,16 +30,16 @@ fn heading(tokens: &mut Tokens) -> Result<(), ParseError> {
     if !tokens.next.is_keyword("graph") && !tokens.next.is_keyword("digraph") {
         return Err(tokens.expected("`graph` or `digraph`"));
     }
-    open_block(tokens)
+    block_name(tokens)
 }
 
-/// A keyword, perhaps a name, and `{`.
-fn open_block(tokens: &mut Tokens) -> Result<(), ParseError> {
+/// A keyword and perhaps a name, up to a `{`. To take that would read on, into what may be broken.
+fn block_name(tokens: &mut Tokens) -> Result<(), ParseError> {
     tokens.take()?;
     if matches!(tokens.next, Token::Word(_) | Token::Text(_)) {
         tokens.take()?;
     }
-    if !tokens.accept('{')? {
+    if tokens.next != Token::Mark('{') {
         return Err(tokens.expected("`{`"));
     }
     Ok(())
@@ -52,8 +52,9 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    /// Reads statements up to `}`, and gives the nodes that they name.
+    /// Reads the statements from `{` to `}`, and gives the nodes that they name.
     fn block(&mut self, mut defaults: LinkFacts) -> Result<Vec<usize>, ParseError> {
+        self.tokens.take()?;
         self.depth += 1;
         check_depth(self.depth).map_err(|cause| self.tokens.error(cause))?;
         let mut members = Vec::new();
@@ -111,10 +112,10 @@ impl Reader<'_> {
     /// The nodes at one end of an edge: a subgraph, or `a:port, b`. A setting, `key = value`, has none.
     fn end(&mut self, defaults: LinkFacts) -> Result<Vec<usize>, ParseError> {
         if self.tokens.next.is_keyword("subgraph") {
-            open_block(&mut self.tokens)?;
+            block_name(&mut self.tokens)?;
             return self.block(defaults);
         }
-        if self.tokens.accept('{')? {
+        if self.tokens.next == Token::Mark('{') {
             return self.block(defaults);
         }
         let mut nodes = Vec::new();

@@ -1,0 +1,99 @@
+//! `meshctl sim`: runs real routers on a map in virtual time, and reports how they route.
+
+mod faults;
+mod files;
+mod progress;
+mod table;
+
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use mesh_proto::{HierarchyConfig, Via};
+use mesh_sim::network::{Metric, Options};
+use mesh_sim::study::{FaultReport, Report, Study};
+use serde::Serialize;
+
+use self::faults::FaultArgs;
+use self::files::Files;
+use self::progress::Bar;
+use crate::map::MapArgs;
+use crate::output;
+
+/// Every ordered pair of 1,000 nodes. The packets of so many take about a gigabyte.
+const MAX_PAIRS: i64 = 1_000_000;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    map: MapArgs,
+    /// Measure this many random pairs, or all if there are no more
+    #[arg(long, value_name = "N", default_value_t = 2000, value_parser = clap::value_parser!(u32).range(1..=MAX_PAIRS))]
+    pairs: u32,
+    /// Run this scheme alone; auto is the daemon's own ladder
+    #[arg(long, default_value = "auto", ignore_case = true, value_parser = one_of::<Via>(["auto", "ring", "tree", "hierarchy"]))]
+    via: Via,
+    /// What makes a route short
+    #[arg(long, default_value = "hops", ignore_case = true, value_parser = one_of::<Metric>(["hops", "latency"]))]
+    metric: Metric,
+    /// With --via auto, keep the hierarchy's tables too
+    #[arg(long)]
+    hierarchy: bool,
+    /// Write each pair's path to FILE, as a line of JSON
+    #[arg(long, value_name = "FILE")]
+    routes: Option<PathBuf>,
+    /// Draw the map, one route and the distribution of stretch to FILE
+    #[arg(long, value_name = "FILE")]
+    svg: Option<PathBuf>,
+    /// The route to draw, by the nodes' ids or labels [default: the longest measured]
+    #[arg(long, num_args = 2, value_names = ["FROM", "TO"], action = clap::ArgAction::Set, requires = "svg")]
+    pair: Option<Vec<String>>,
+    #[command(flatten)]
+    faults: FaultArgs,
+}
+
+/// All that the command prints. A further finding is a field here and some rows in `table.rs`.
+#[derive(Serialize)]
+struct Findings {
+    #[serde(flatten)]
+    report: Report,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    faults: Option<FaultReport>,
+}
+
+pub(crate) fn run(args: &Args, json: bool) -> anyhow::Result<()> {
+    let map = args.map.load()?;
+    let files = Files::check(args, &map)?;
+    let options = Options {
+        seed: args.map.seed,
+        metric: args.metric,
+        via: args.via,
+        hierarchy: args.hierarchy.then(HierarchyConfig::default),
+        dialling: args.faults.heal_dial,
+        ..Options::default()
+    };
+    let bar = Bar::new();
+    let watch = |progress| bar.show(progress);
+    let pairs = args.pairs as usize;
+    let (mut study, report, trips) = Study::run(&map, options, pairs, &watch)?;
+    files.write(&mut study, &report, &trips)?;
+    let faults = args
+        .faults
+        .wanted()
+        .map(|faults| study.disturb(&faults, pairs));
+    let findings = Findings {
+        report,
+        faults: faults.transpose()?,
+    };
+    // Freeing a large network's tables one by one takes seconds, and the process is about to end.
+    std::mem::forget(study);
+    drop(bar);
+    output::show(json, &findings, table::render)
+}
+
+/// Lists the words in the help and in the completions, and parses them as `T` does.
+fn one_of<T>(words: impl Into<PossibleValuesParser>) -> impl TypedValueParser<Value = T>
+where
+    T: std::str::FromStr<Err: std::error::Error + Send + Sync> + Clone + Send + Sync + 'static,
+{
+    words.into().try_map(|word| word.parse())
+}

@@ -1,0 +1,2 @@
+# Alert rules for meshd.
+groups: []
