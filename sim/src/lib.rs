@@ -1,5 +1,6 @@
 //! Runs many real routers on a network map, in virtual time.
 
+pub mod doubling;
 pub mod map;
 pub mod network;
 pub mod picture;

@@ -1,3 +1,4 @@
 //! The protocol's tests: many real routers, in virtual time.
 
+mod hierarchy;
 mod network;
