@@ -110,6 +110,8 @@ pub(crate) enum Limit {
     Flows,
     Notices,
     Names,
+    HealingDials,
+    WillSize,
 }
 
 /// The counts that belong to no one scheme.

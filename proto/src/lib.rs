@@ -37,6 +37,9 @@ pub use path::{PathSnapshot, PathsSnapshot, PinError};
 pub use ring::snapshot::{FingerSnapshot, RingSnapshot, RouteSnapshot, RoutesSnapshot};
 pub use router::{Locator, Router};
 pub use time::Time;
-pub use tree::{TreeConfig, TreeSnapshot};
+pub use tree::TreeConfig;
+pub use tree::snapshot::{
+    ChildSnapshot, Duty, HelperSnapshot, PlaceSnapshot, PortionSnapshot, TreeSnapshot,
+};
 pub use wire::packet::Rung;
 pub use wire::{FrameError, MAX_FRAME, MAX_PACKET, MAX_PAYLOAD};
