@@ -28,7 +28,7 @@ impl Tree {
     /// but its dials still hold the mesh together.
     pub(super) fn update_will(&mut self, cx: &mut Context<'_>) {
         let first = &self.trees[FIRST];
-        if !first.steady || self.healing.is_repairing() {
+        if !first.steady || self.healing.is_in_flux() {
             return;
         }
         let seats = self.healing.seats(cx.me, cx.links, first);

@@ -24,6 +24,9 @@ const RETRY: Duration = Duration::from_millis(100);
 /// A node that is first warned by such a request needs 3 s to find its own link dead.
 const GIVE_UP: Duration = Duration::from_secs(4);
 
+/// After re-forming, former partners have this long to find their places before our will leaves them out.
+const REGROUPING: Duration = Duration::from_secs(1);
+
 /// Seats that wait for their edges.
 struct Repair {
     dead: Address,
@@ -42,6 +45,7 @@ pub(super) struct Healing {
     pub(super) mourned: Option<Address>,
     repair: Option<Repair>,
     reform_at: Option<Time>,
+    regrouped_at: Option<Time>,
     pub(super) heals: u64,
     pub(super) heal_time: Duration,
     pub(super) abandoned: u64,
@@ -80,12 +84,16 @@ impl Healing {
         partners.filter(|&node| node != me).collect()
     }
 
-    pub(super) fn is_repairing(&self) -> bool {
-        self.repair.is_some()
+    pub(super) fn is_in_flux(&self) -> bool {
+        self.repair.is_some() || self.regrouped_at.is_some()
     }
 
     pub(super) fn deadline(&self) -> Option<Time> {
-        earliest([self.reform_at, self.repair.as_ref().map(|r| r.retry_at)])
+        earliest([
+            self.reform_at,
+            self.regrouped_at,
+            self.repair.as_ref().map(|r| r.retry_at),
+        ])
     }
 
     /// Keeps the place of `dead` until `until`, or until an earlier death's time is up.
@@ -190,6 +198,7 @@ impl Healing {
     }
 
     pub(super) fn handle_timeout(&mut self, cx: &mut Context<'_>, first: &mut Spanning) {
+        first.stirred |= fired(&mut self.regrouped_at, cx.now);
         let stuck = self
             .repair
             .as_ref()
@@ -269,6 +278,7 @@ impl Healing {
     pub(super) fn reform(&mut self, cx: &mut Context<'_>, first: &mut Spanning) {
         for node in self.partners(cx.me) {
             tell(cx, node, &Message::Reform);
+            self.regrouped_at = Some(cx.now + REGROUPING);
         }
         self.abandoned += u64::from(self.repair.take().is_some());
         (self.moved, self.mourned, self.reform_at) = (None, None, None);

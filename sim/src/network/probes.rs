@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use mesh_proto::{Cargo, Via};
+use mesh_proto::{Cargo, Locator, Via};
 
 use super::Network;
 
@@ -34,6 +34,23 @@ impl Network {
         if !self.hosts[from].config.ring {
             self.introduce(from, to);
         }
+        self.send_marked(from, to, via)
+    }
+
+    /// As [`Self::send`], but the sender takes the target to be at `locator`, which may be out of date.
+    pub fn send_with_locator(
+        &mut self,
+        from: usize,
+        to: usize,
+        locator: Locator,
+        via: Via,
+    ) -> Probe {
+        let target = self.address(to);
+        self.with_router(from, |router, now| router.learn(now, target, locator));
+        self.send_marked(from, to, via)
+    }
+
+    fn send_marked(&mut self, from: usize, to: usize, via: Via) -> Probe {
         let (number, target) = (self.probes.len(), self.address(to));
         self.probes.push(Route {
             delivered: false,

@@ -2,3 +2,4 @@
 
 mod hierarchy;
 mod network;
+mod tree;
