@@ -12,7 +12,7 @@ use crate::links::Link;
 use crate::scheme::Context;
 use crate::{Address, Event, Port, Time};
 
-/// A portion has at most six.
+/// A portion has at most seven.
 const MAX_CONTACTS: usize = 8;
 /// A link is suspect for this long before others are dialled about it, so that a busy machine sets off nothing.
 const ALARM_DELAY: Duration = Duration::from_millis(500);
@@ -28,7 +28,7 @@ impl Tree {
     /// but its dials still hold the mesh together.
     pub(super) fn update_will(&mut self, cx: &mut Context<'_>) {
         let first = &self.trees[FIRST];
-        if !first.steady || self.healing.is_in_flux() {
+        if !first.steady {
             return;
         }
         let seats = self.healing.seats(cx.me, cx.links, first);
@@ -40,7 +40,13 @@ impl Tree {
         let adopted = self.healing.adopted.iter().map(|(&key, &node)| (key, node));
         let mut children: Vec<_> = elected.chain(adopted).collect();
         children.sort_unstable();
-        let mut shares = will::write(cx.me, label, &seats, &children);
+        let former = self
+            .healing
+            .former
+            .iter()
+            .copied()
+            .filter(|&node| cx.links.to(node).is_some());
+        let mut shares = will::write(cx.me, label, &seats, &children, former);
         for link in cx.links.iter() {
             let portion = shares.remove(&link.peer).map(|share| {
                 let contacts = share
@@ -204,16 +210,15 @@ impl Tree {
         }
     }
 
+    /// Grants an edge, refuses it, or keeps silent until we know whether the dead node is dead.
     pub(super) fn handle_attach(&mut self, cx: &mut Context<'_>, node: Address, attach: &Attach) {
         let Some(link) = cx.links.to(attach.dead) else {
-            if self
-                .healing
-                .adopt(node, attach, &mut self.trees[FIRST])
-                .is_some()
-            {
-                tell(cx, node, &Message::Attached(attach.from));
-            }
-            return;
+            let adopted = self.healing.adopt(node, attach, &mut self.trees[FIRST]);
+            return tell(
+                cx,
+                node,
+                &adopted.map_or(Message::Reform, |()| Message::Attached(attach.from)),
+            );
         };
         self.heed_warning(cx, attach.dead);
         let checked = self

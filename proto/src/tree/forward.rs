@@ -228,7 +228,7 @@ impl Tree {
                 let span = &seats.span;
                 if span.node == target
                     && span.label.as_bytes() == label
-                    && !self.healing.is_in_flux()
+                    && !self.healing.is_repairing()
                 {
                     return Some(Step::Gone);
                 }

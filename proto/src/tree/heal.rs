@@ -45,6 +45,8 @@ pub(super) struct Healing {
     pub(super) mourned: Option<Address>,
     repair: Option<Repair>,
     reform_at: Option<Time>,
+    /// Who were our partners before we last re-formed, until `regrouped_at`.
+    pub(super) former: BTreeSet<Address>,
     regrouped_at: Option<Time>,
     pub(super) heals: u64,
     pub(super) heal_time: Duration,
@@ -84,8 +86,8 @@ impl Healing {
         partners.filter(|&node| node != me).collect()
     }
 
-    pub(super) fn is_in_flux(&self) -> bool {
-        self.repair.is_some() || self.regrouped_at.is_some()
+    pub(super) fn is_repairing(&self) -> bool {
+        self.repair.is_some()
     }
 
     pub(super) fn deadline(&self) -> Option<Time> {
@@ -198,7 +200,10 @@ impl Healing {
     }
 
     pub(super) fn handle_timeout(&mut self, cx: &mut Context<'_>, first: &mut Spanning) {
-        first.stirred |= fired(&mut self.regrouped_at, cx.now);
+        if fired(&mut self.regrouped_at, cx.now) {
+            self.former.clear();
+            first.stirred = true;
+        }
         let stuck = self
             .repair
             .as_ref()
@@ -278,6 +283,7 @@ impl Healing {
     pub(super) fn reform(&mut self, cx: &mut Context<'_>, first: &mut Spanning) {
         for node in self.partners(cx.me) {
             tell(cx, node, &Message::Reform);
+            self.former.extend(cx.links.to(node).map(|link| link.peer));
             self.regrouped_at = Some(cx.now + REGROUPING);
         }
         self.abandoned += u64::from(self.repair.take().is_some());

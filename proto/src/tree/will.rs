@@ -29,11 +29,13 @@ struct Draft<'a> {
 }
 
 /// The will of the node `me`. `children` has, in order of key, the node that runs the helper atop each child.
+/// `others` are left no seat, but are joined to the rest.
 pub(super) fn write(
     me: Address,
     label: &Label,
     seats: &Seats,
     children: &[(Key, Address)],
+    others: impl Iterator<Item = Address>,
 ) -> BTreeMap<Address, Share> {
     let mut draft = Draft {
         me,
@@ -69,6 +71,14 @@ pub(super) fn write(
         {
             draft.leave(node, Bequest::Move { role, to });
             draft.join(node, to);
+        }
+    }
+    let mut anchor = successor;
+    for node in others {
+        if !draft.shares.contains_key(&node)
+            && let Some(anchor) = anchor.replace(node)
+        {
+            draft.join(node, anchor);
         }
     }
     draft.shares
