@@ -2,111 +2,35 @@
 //!
 //! A packet cannot loop, whatever the nodes believe. It carries the least distance at which it has been, and goes
 //! greedily only from a node that is nearer still. Between two such nodes it climbs and then descends, through
-//! levels that must fall and then rise.
+//! levels that must fall and then rise. It may start afresh once, without the first tree's label.
 
-use super::helper::{Role, Seat, own_level};
+use std::collections::BTreeMap;
+
+use super::helper::{Seat, own_level};
 use super::label::Bearing;
-use super::{FIRST, MAX_TREES, Tree};
+use super::section::{Cursor, Labels, Mode, join, split};
+use super::{FIRST, Tree};
 use crate::scheme::{Context, Forward, Heading, Step};
 use crate::{Address, Port};
 
-/// How a packet came to this node: greedily, or along the healed tree to one of its seats.
-#[derive(Clone, Copy, PartialEq, Eq, strum::FromRepr)]
-#[repr(u8)]
-enum Mode {
-    Greedy,
-    UpToOwn,
-    UpToHelper,
-    DownToOwn,
-    DownToHelper,
+/// With fewer links than this, trying each is as quick as looking up an earlier answer.
+const HUB_LINKS: usize = 8;
+/// Targets whose next hop a hub remembers. Past it, all are forgotten and found again.
+const MAX_REMEMBERED: usize = 1024;
+/// Longer locators are not remembered. Eight labels on the largest maps take under half of it.
+const MAX_REMEMBERED_LOCATOR: usize = 512;
+
+/// A neighbour that is nearer the target than we are. The least is the best.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Way {
+    suspect: bool,
+    /// To the target, through that neighbour.
+    cost: u64,
+    port: Port,
 }
 
-/// The part of a section that relays rewrite. The labels follow it.
-#[derive(Clone, Copy)]
-struct Cursor {
-    mode: Mode,
-    nearest: u32,
-    /// The level of the seat that the packet last left.
-    level: u32,
-}
-
-/// The target's label in each tree. One that is not known is empty.
-type Labels<'a> = [&'a [u8]; MAX_TREES];
-
-impl Cursor {
-    const LEN: usize = 9;
-    const START: Self = Self {
-        mode: Mode::Greedy,
-        nearest: u32::MAX,
-        level: 0,
-    };
-
-    fn decode([mode, a, b, c, d, level @ ..]: [u8; Self::LEN]) -> Option<Self> {
-        Some(Self {
-            mode: Mode::from_repr(mode)?,
-            nearest: u32::from_be_bytes([a, b, c, d]),
-            level: u32::from_be_bytes(level),
-        })
-    }
-
-    fn encode(self) -> [u8; Self::LEN] {
-        let ([a, b, c, d], [e, f, g, h]) = (self.nearest.to_be_bytes(), self.level.to_be_bytes());
-        [self.mode as u8, a, b, c, d, e, f, g, h]
-    }
-
-    /// Records a step up to `seat` from a seat at `level`, if that is progress.
-    fn climb(&mut self, level: u64, seat: Seat) -> Option<Address> {
-        let level = u32::try_from(level).ok()?;
-        let progress = match self.mode {
-            Mode::Greedy => true,
-            Mode::UpToOwn | Mode::UpToHelper => level < self.level,
-            Mode::DownToOwn | Mode::DownToHelper => false,
-        };
-        self.level = level;
-        self.mode = match seat.role {
-            Role::Own => Mode::UpToOwn,
-            Role::Helper => Mode::UpToHelper,
-        };
-        progress.then_some(seat.node)
-    }
-
-    /// Records a step down to `seat` from a seat at `level`, if that is progress.
-    fn descend(&mut self, level: u64, seat: Seat) -> Option<Address> {
-        let level = u32::try_from(level).ok()?;
-        let progress =
-            !matches!(self.mode, Mode::DownToOwn | Mode::DownToHelper) || level > self.level;
-        self.level = level;
-        self.mode = match seat.role {
-            Role::Own => Mode::DownToOwn,
-            Role::Helper => Mode::DownToHelper,
-        };
-        progress.then_some(seat.node)
-    }
-
-    fn is_for_helper(self) -> bool {
-        matches!(self.mode, Mode::UpToHelper | Mode::DownToHelper)
-    }
-}
-
-/// Splits a locator, in which each label follows a byte that gives its length.
-fn split(mut locator: &[u8]) -> Labels<'_> {
-    std::array::from_fn(|_| {
-        let next = locator
-            .split_first()
-            .and_then(|(&len, rest)| rest.split_at_checked(len.into()));
-        let label;
-        (label, locator) = next.unwrap_or_default();
-        label
-    })
-}
-
-fn join<'a>(labels: impl Iterator<Item = &'a [u8]>, mut bytes: Vec<u8>) -> Vec<u8> {
-    for label in labels {
-        bytes.push(label.len() as u8);
-        bytes.extend_from_slice(label);
-    }
-    bytes
-}
+/// A hub's best way by the target's locator, so that a flow's packets cost no work in its number of links.
+pub(super) type Ways = BTreeMap<Box<[u8]>, Option<Way>>;
 
 impl Forward for Tree {
     fn next_hop(&mut self, cx: &mut Context<'_>, heading: &Heading, section: &mut Vec<u8>) -> Step {
@@ -116,8 +40,21 @@ impl Forward for Tree {
         let Some(mut cursor) = Cursor::decode(*header) else {
             return Step::Stuck;
         };
-        let step = self.steer(cx, heading.target, &split(locator), &mut cursor);
+        let step = self.steer(cx, heading.target, locator, &mut cursor);
         *header = cursor.encode();
+        if step.is_none()
+            && self.healing.mourned.is_some()
+            && let [first, others @ ..] = split(locator)
+            && !first.is_empty()
+        {
+            // The first tree's gap is not healed, but the other trees have re-formed round it.
+            let others = others.into_iter().take(self.trees.len() - 1);
+            *section = join(
+                [&[][..]].into_iter().chain(others),
+                Cursor::START.encode().to_vec(),
+            );
+            return self.next_hop(cx, heading, section);
+        }
         step.unwrap_or(Step::Stuck)
     }
 }
@@ -141,10 +78,10 @@ impl Tree {
     }
 
     fn steer(
-        &self,
+        &mut self,
         cx: &Context<'_>,
         target: Address,
-        labels: &Labels<'_>,
+        locator: &[u8],
         cursor: &mut Cursor,
     ) -> Option<Step> {
         let direct = cx.links.to(target).filter(|link| !link.suspect);
@@ -152,6 +89,7 @@ impl Tree {
         if let Some(link) = direct.filter(|link| link.cost == 1) {
             return Some(Step::Link(link.port));
         }
+        let labels = split(locator);
         let trees = self.trees.iter().zip(labels);
         let here = trees
             .filter_map(|(tree, label)| tree.label.as_ref()?.distance(label))
@@ -161,14 +99,21 @@ impl Tree {
         let in_gap = cursor.is_for_helper() && self.healing.moved.is_some();
         if let Some(here) = here.filter(|&here| here < cursor.nearest && !in_gap) {
             cursor.nearest = here;
-            match (self.nearest(cx, labels, here.into()), direct) {
-                (Some((false, cost, port)), _)
-                    if direct.is_none_or(|link| cost < link.cost.into()) =>
+            let way = self.ways.get(locator).copied();
+            let way = way.unwrap_or_else(|| {
+                let way = self.best_way(cx, &labels, here.into());
+                self.remember(locator, way);
+                way
+            });
+            match way {
+                Some(way)
+                    if !way.suspect && direct.is_none_or(|link| way.cost < link.cost.into()) =>
                 {
                     cursor.mode = Mode::Greedy;
-                    return Some(Step::Link(port));
+                    return Some(Step::Link(way.port));
                 }
-                (Some((true, ..)), None) => return None,
+                // Every nearer neighbour is suspect, and a lower rung can go round them.
+                Some(_) if direct.is_none() => return None,
                 _ => {}
             }
         }
@@ -177,27 +122,37 @@ impl Tree {
             .or_else(|| self.walk(cx, target, labels[FIRST], cursor))
     }
 
-    /// Of the neighbours nearer than `here`, the best: whether it is suspect, the cost through it, and its port.
-    fn nearest(
-        &self,
-        cx: &Context<'_>,
-        labels: &Labels<'_>,
-        here: u64,
-    ) -> Option<(bool, u64, Port)> {
-        let mut best: Option<(bool, u64, Port)> = None;
+    fn remember(&mut self, locator: &[u8], way: Option<Way>) {
+        if self.ways.len() >= MAX_REMEMBERED {
+            self.ways.clear();
+        }
+        if locator.len() <= MAX_REMEMBERED_LOCATOR
+            && self.neighbours.iter().nth(HUB_LINKS - 1).is_some()
+        {
+            self.ways.insert(locator.into(), way);
+        }
+    }
+
+    /// The best of the neighbours that are nearer the target than `here` on some tree.
+    fn best_way(&self, cx: &Context<'_>, labels: &Labels<'_>, here: u64) -> Option<Way> {
+        let mut best: Option<Way> = None;
         for (index, (tree, label)) in self.trees.iter().zip(labels).enumerate() {
             if label.is_empty() {
                 continue;
             }
-            // Distances in the first tree mean nothing across a healed gap.
             let gapped = index == FIRST && self.healing.mourned.is_some();
             for (port, peer) in tree.peers.iter() {
+                // Distances in the first tree mean nothing across a healed gap, whose links cost the trees extra.
                 if let Some(distance) = peer.label.as_ref().and_then(|l| l.distance(label))
                     && distance < here
                     && let Some(link) = cx.links.get(port)
                     && !(gapped && peer.cost > link.cost)
                 {
-                    let way = (link.suspect, distance + u64::from(link.cost), port);
+                    let way = Way {
+                        suspect: link.suspect,
+                        cost: distance + u64::from(link.cost),
+                        port,
+                    };
                     best = Some(best.map_or(way, |best| best.min(way)));
                 }
             }

@@ -13,6 +13,7 @@ mod helper;
 mod label;
 mod message;
 mod peers;
+mod section;
 pub(crate) mod snapshot;
 mod spanning;
 mod tenure;
@@ -22,6 +23,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use self::dial::Dialler;
+use self::forward::Ways;
 use self::heal::Healing;
 use self::message::{Change, Hello, Message, Portion};
 use self::peers::{ByPort, Peer};
@@ -82,6 +84,7 @@ pub(crate) struct Tree {
     tenure: Tenure,
     healing: Healing,
     dialler: Dialler,
+    ways: Ways,
     /// When to warn others of each suspect link.
     alarms: BTreeMap<Port, Time>,
     review_at: Option<Time>,
@@ -98,6 +101,7 @@ impl Tree {
             tenure: Tenure::default(),
             healing: Healing::default(),
             dialler: Dialler::default(),
+            ways: Ways::new(),
             alarms: BTreeMap::new(),
             review_at: None,
             wake_at: Some(cx.now),
@@ -139,7 +143,9 @@ impl Tree {
         self.dialler.failures += 1;
     }
 
+    /// Notes that there is news.
     fn wake_soon(&mut self, now: Time) {
+        self.ways.clear();
         self.wake_at = earliest([self.wake_at, Some(now + BATCH)]);
     }
 
@@ -283,6 +289,7 @@ impl Scheme for Tree {
                 .deadline(&self.tenure)
                 .is_some_and(|at| at <= cx.now);
         }
+        self.ways.clear();
         self.tenure.expire(cx.now);
         self.sound_alarms(cx);
         self.healing.handle_timeout(cx, &mut self.trees[FIRST]);
