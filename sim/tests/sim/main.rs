@@ -2,4 +2,6 @@
 
 mod hierarchy;
 mod network;
+mod study;
+mod testbed;
 mod tree;

@@ -116,7 +116,8 @@ fn a_join_changes_no_other_address() {
     net.settle().unwrap();
     let addresses = |net: &Network| -> BTreeSet<_> {
         let live = net.live().into_iter();
-        live.map(|node| net.router(node).hierarchy().address).collect()
+        live.map(|node| net.router(node).hierarchy().address)
+            .collect()
     };
     let before = addresses(&net);
     net.revive(corner);

@@ -121,7 +121,10 @@ impl Settled<'_> {
                     assert!(self.distances[&child][centre].unwrap() <= 1 << level);
                     assert!(self.distances[&node][centre].unwrap() < 2 << level);
                     let first = parents.insert((decomposition, level, child), centre);
-                    assert!(first.is_none_or(|first| first == centre), "{child} is split");
+                    assert!(
+                        first.is_none_or(|first| first == centre),
+                        "{child} is split"
+                    );
                 }
             }
         }

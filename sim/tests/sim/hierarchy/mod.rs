@@ -57,7 +57,10 @@ fn random_config(rng: &mut ChaCha8Rng) -> HierarchyConfig {
     let tau = TAUS.get(rng.random_range(0..2 * TAUS.len()));
     let config = tau.map(|&tau| HierarchyConfig::from_stretch(tau).unwrap());
     let decompositions = rng.random_range(1..=3);
-    (config.unwrap_or_default().with_decompositions(decompositions)).unwrap()
+    (config
+        .unwrap_or_default()
+        .with_decompositions(decompositions))
+    .unwrap()
 }
 
 fn options(seed: u64, via: Via, config: HierarchyConfig) -> Options {

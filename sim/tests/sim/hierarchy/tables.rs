@@ -32,7 +32,10 @@ fn more_decompositions_give_other_clusters_from_the_same_table() {
     assert_eq!(mean_entries(&one), mean_entries(&three));
     let differs = |node| {
         let snapshot = three.router(node).hierarchy();
-        snapshot.other_addresses.iter().any(|a| *a != snapshot.address)
+        snapshot
+            .other_addresses
+            .iter()
+            .any(|a| *a != snapshot.address)
     };
     assert!((0..three.size()).any(differs));
 }
@@ -46,7 +49,9 @@ fn a_settled_hierarchy_sets_no_timer() {
 #[test]
 fn links_of_the_greatest_cost_are_crossed() {
     let mut net = settled(&generated("line:12"), 0, HierarchyConfig::default());
-    (1..12).step_by(2).for_each(|node| net.add_cost(node, node - 1, u32::MAX));
+    (1..12)
+        .step_by(2)
+        .for_each(|node| net.add_cost(node, node - 1, u32::MAX));
     net.settle().unwrap();
     let routes = net.routes(&net.connected_pairs(), Via::Hierarchy);
     assert!(routes.iter().all(|route| route.delivered));
