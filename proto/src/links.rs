@@ -117,6 +117,10 @@ impl Links {
         links.filter(|link| link.theirs.is_some())
     }
 
+    pub(crate) fn len(&self) -> usize {
+        self.by_peer.len()
+    }
+
     /// Whether a packet sent on `port` is likely to arrive.
     pub(crate) fn usable(&self, port: Port) -> bool {
         self.get(port).is_some_and(|link| !link.suspect)

@@ -1,51 +1,266 @@
-//! The ring.
+//! The ring: it reaches any node by its address alone, and depends on no other scheme.
+//!
+//! Fingers follow IterF, and path entries follow Virtual Ring Routing. In a stationary state each cycle of ring
+//! neighbours winds once, as the IterF paper proves, and both ends of every link are in one cycle, because a
+//! review has checked that. So there is one ring, and greedy forwarding always ends at the target.
 
+mod contacts;
+mod fingers;
+mod forward;
+mod greeting;
+mod offers;
+mod paths;
+mod repair;
+pub(crate) mod snapshot;
+mod timers;
+mod twin;
+mod way;
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use rand::Rng;
 use serde::{Deserialize, Serialize};
 
-use crate::links::{Link, LinkChange, Links};
-use crate::scheme::{Context, Forward, Heading, Scheme, Step, Wire};
+use self::contacts::Contacts;
+use self::fingers::{Circle, Reach};
+use self::greeting::Greeting;
+use self::offers::{Candidate, Offer};
+use self::paths::{Cause, PathId, Paths, Setup};
+use self::repair::Break;
+use self::timers::Timers;
+use self::twin::Twin;
+use self::way::{Hop, Way};
+use crate::links::{Link, LinkChange};
+use crate::scheme::{Context, Scheme, Wire};
+use crate::time::{earliest, fired};
 use crate::wire::frame::Family;
 use crate::{Address, Counters, Port, Time};
 
+/// A contact that has greeted us this lately needs no review, so that the two ends seldom both do it.
+const JUST_GREETED: Duration = Duration::from_millis(400);
+
 #[derive(Serialize, Deserialize, strum::EnumCount)]
-pub(crate) enum Message {}
+pub(crate) enum Message {
+    Greeting(Greeting),
+    Offer(Offer),
+    Break(Break),
+    Setup(Setup),
+    Teardown(PathId, Cause),
+}
+
 impl Wire for Message {
     const FAMILY: Family = Family::Ring;
 }
-pub(crate) struct Ring;
-impl Scheme for Ring {
-    fn handle_link(&mut self, _: &mut Context<'_>, _: LinkChange, _: &Link) {}
-    fn handle_timeout(&mut self, _: &mut Context<'_>) {}
-    fn poll_timeout(&self) -> Option<Time> {
-        None
-    }
-    fn entries(&self) -> usize {
-        0
-    }
-    fn report(&self, _: &mut Counters) {}
+
+pub(crate) struct Ring {
+    me: Address,
+    contacts: Contacts,
+    /// Nodes that have been greeted, and by when they must answer.
+    awaited: BTreeMap<Address, Time>,
+    /// What has been offered, and what has been lost, since the last round.
+    candidates: Vec<Candidate>,
+    lost: Vec<Address>,
+    /// As of the last round.
+    reach: Reach,
+    neighbours: Option<[Address; 2]>,
+    paths: Paths,
+    serial: u32,
+    timers: Timers,
+    twin: Twin,
+    /// The time up to which reports of breaks found by packets have been spent.
+    reported: Time,
+    changes: u64,
+    repairs: u64,
 }
+
 impl Ring {
-    pub(crate) fn handle_message(&mut self, _: &mut Context<'_>, _: Port, _: Message) {}
-}
-impl Forward for Ring {
-    fn next_hop(&mut self, cx: &mut Context<'_>, heading: &Heading, _: &mut Vec<u8>) -> Step {
-        cx.links
-            .to(heading.target)
-            .map_or(Step::Stuck, |link| Step::Link(link.port))
+    pub(crate) fn new(cx: &mut Context<'_>) -> Self {
+        Self {
+            me: cx.me,
+            contacts: Contacts::default(),
+            awaited: BTreeMap::new(),
+            candidates: Vec::new(),
+            lost: Vec::new(),
+            reach: Reach::ALL,
+            neighbours: None,
+            paths: Paths::default(),
+            serial: cx.rng.random(),
+            timers: Timers::new(cx.now),
+            twin: Twin::new(cx.rng.random(), cx.now),
+            reported: cx.now,
+            changes: 0,
+            repairs: 0,
+        }
     }
-}
-pub(crate) mod snapshot;
-impl Ring {
-    pub(crate) fn new(_: &mut Context<'_>) -> Self {
-        Self
-    }
+
+    /// The successor and the predecessor. They change only in `handle_timeout`.
     pub(crate) fn neighbours(&self) -> Option<[Address; 2]> {
-        None
+        self.neighbours
     }
-    pub(crate) fn snapshot(&self) -> snapshot::RingSnapshot {
-        snapshot::RingSnapshot::alone(Address::from_position(0))
+
+    pub(crate) fn handle_message(&mut self, cx: &mut Context<'_>, port: Port, message: Message) {
+        let Some(node) = cx.links.get(port).map(|link| link.peer) else {
+            return;
+        };
+        let from = Hop { node, port };
+        match message {
+            Message::Greeting(greeting) => self.handle_greeting(cx, from, greeting),
+            Message::Offer(offer) => self.handle_offer(cx, from, offer),
+            Message::Break(report) => self.handle_break(cx, from, report),
+            Message::Setup(setup) => self.set_up(cx, Some(port), setup),
+            Message::Teardown(id, cause) => self.tear_down(cx, id, Some(port), cause),
+        }
     }
-    pub(crate) fn routes(&self, _: &Links) -> snapshot::RoutesSnapshot {
-        Default::default()
+
+    /// One of the paper's iterations.
+    fn round(&mut self, cx: &mut Context<'_>) {
+        let changed = self.choose_fingers(cx.now);
+        if changed || !self.lost.is_empty() {
+            self.timers.disturb(cx.now);
+        }
+        self.try_candidates(cx);
+        self.send_offers(cx);
+        self.renew_paths(cx);
+        if self
+            .contacts
+            .iter()
+            .any(|(_, contact)| !contact.is_active())
+        {
+            self.timers
+                .prune_at
+                .get_or_insert(cx.now + self.timers.patience());
+        }
+    }
+
+    /// Says whether any has changed.
+    fn choose_fingers(&mut self, now: Time) -> bool {
+        let circle = Circle::new(self.me, self.contacts.addresses());
+        self.changes += u64::from(self.neighbours != circle.neighbours());
+        (self.neighbours, self.reach) = (circle.neighbours(), circle.reach());
+        let mut kept: Vec<_> = circle.kept().collect();
+        kept.sort();
+        let mut kept = kept.into_iter().peekable();
+        let mut changed = false;
+        for (node, contact) in self.contacts.iter_mut() {
+            if contact.is_active() {
+                contact.used = now;
+            }
+            let keep = kept.next_if_eq(&node).is_some();
+            changed |= std::mem::replace(&mut contact.kept, keep) != keep;
+        }
+        changed
+    }
+
+    /// Repairs any disagreement: greets every contact, which makes both ends offer everything, and checks every link.
+    fn review(&mut self, cx: &mut Context<'_>) {
+        let due = self.contacts.iter().filter(|(_, contact)| {
+            contact.is_active() && !contact.is_linked() && cx.now - contact.greeted > JUST_GREETED
+        });
+        for node in due.map(|(node, _)| node).collect::<Vec<_>>() {
+            self.greet(cx, node, node);
+        }
+        for link in cx.links.iter() {
+            self.check_link(cx, link.port, link.peer);
+        }
+        self.paths.retry_refused();
+        self.timers.stir(cx.now);
+    }
+
+    fn expire_greetings(&mut self, cx: &mut Context<'_>) {
+        let late = self
+            .awaited
+            .iter()
+            .filter(|&(_, &deadline)| deadline <= cx.now);
+        for node in late.map(|(&node, _)| node).collect::<Vec<_>>() {
+            self.give_up(cx, node);
+        }
+        self.timers.expire_at = self.awaited.values().min().copied();
+    }
+
+    fn prune(&mut self, now: Time) {
+        let linger = self.timers.patience();
+        self.contacts
+            .retain(|contact| contact.is_active() || now - contact.used < linger);
+        let lingering = self
+            .contacts
+            .iter()
+            .any(|(_, contact)| !contact.is_active());
+        self.timers.prune_at = lingering.then_some(now + linger);
+    }
+}
+
+impl Scheme for Ring {
+    fn handle_link(&mut self, cx: &mut Context<'_>, change: LinkChange, link: &Link) {
+        let (node, port) = (link.peer, link.port);
+        match change {
+            LinkChange::Up => {
+                self.awaited.remove(&node);
+                let contact = self
+                    .contacts
+                    .hear(cx.now, node, Way(vec![Hop { node, port }]));
+                // The peer may have started afresh.
+                (contact.reach, contact.told_kept) = (Reach::ALL, !contact.kept);
+                self.timers.note_round_trip(link.rtt);
+            }
+            LinkChange::Down => {
+                self.break_ways(cx, |way| {
+                    way.first_hop().is_some_and(|hop| hop.port == port)
+                });
+                self.tear_down_link(cx, port);
+            }
+            LinkChange::Cost | LinkChange::Suspect | LinkChange::Cleared => return,
+        }
+        self.timers.stir(cx.now);
+        self.timers.disturb(cx.now);
+    }
+
+    fn handle_timeout(&mut self, cx: &mut Context<'_>) {
+        if fired(&mut self.twin.forget_at, cx.now) {
+            self.forget_twin(cx.now);
+        }
+        if fired(&mut self.timers.expire_at, cx.now) {
+            self.expire_greetings(cx);
+        }
+        if self.timers.round_is_due(cx.now) {
+            self.round(cx);
+        }
+        if self.timers.review_is_due(cx.now) {
+            self.review(cx);
+        }
+        if fired(&mut self.timers.prune_at, cx.now) {
+            self.prune(cx.now);
+        }
+    }
+
+    fn poll_timeout(&self) -> Option<Time> {
+        earliest([self.timers.next(), self.twin.forget_at])
+    }
+
+    /// Every contact that is more than a link's peer, and every path entry.
+    fn entries(&self) -> usize {
+        let stored = self
+            .contacts
+            .iter()
+            .filter(|(_, c)| c.kept || !c.is_linked());
+        stored.count() + self.paths.entries.len()
+    }
+
+    fn report(&self, counters: &mut Counters) {
+        counters.add(
+            "mesh_ring_changes_total",
+            "Times that the successor or the predecessor has changed.",
+            self.changes as f64,
+        );
+        counters.add(
+            "mesh_ring_repairs_total",
+            "Ways to ring contacts that were found broken.",
+            self.repairs as f64,
+        );
+        counters.add(
+            "mesh_ring_duplicate_key",
+            "1 while another node is seen running with this node's key.",
+            f64::from(u8::from(self.twin.forget_at.is_some())),
+        );
     }
 }

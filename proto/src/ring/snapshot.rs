@@ -2,7 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Ring;
+use super::fingers::Circle;
+use super::paths::Side;
 use crate::Address;
+use crate::links::Links;
 
 /// A node's ring neighbours and fingers.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -54,6 +58,36 @@ impl RingSnapshot {
             successor: me,
             predecessor: me,
             fingers: Vec::new(),
+        }
+    }
+}
+
+impl Ring {
+    pub(crate) fn snapshot(&self) -> RingSnapshot {
+        let circle = Circle::new(self.me, self.contacts.addresses());
+        let [successor, predecessor] = circle.neighbours().unwrap_or([self.me; 2]);
+        let finger = |address| {
+            let way = &self.contacts.get(address)?.way;
+            let path = [self.me].into_iter().chain(way.nodes()).collect();
+            Some(FingerSnapshot { address, path })
+        };
+        RingSnapshot {
+            successor,
+            predecessor,
+            fingers: circle.fingers().filter_map(finger).collect(),
+        }
+    }
+
+    pub(crate) fn routes(&self, links: &Links) -> RoutesSnapshot {
+        let peer = |side: Option<Side>| Some(links.get(side?.port)?.peer);
+        let routes = self.paths.entries.iter().map(|(id, entry)| RouteSnapshot {
+            from: id.from,
+            to: id.to,
+            next: peer(entry.next),
+            prev: peer(entry.prev),
+        });
+        RoutesSnapshot {
+            routes: routes.collect(),
         }
     }
 }
