@@ -54,7 +54,7 @@ impl HierarchyConfig {
         if !tau.is_finite() || tau < LEAST_STRETCH {
             return Err(HierarchyConfigError::Stretch(tau));
         }
-        let reach = (2.0 + 8.0 / tau).max(DEFAULT_REACH);
+        let reach = (1.5 + 6.0 / tau).max(DEFAULT_REACH);
         // On a plane, tables grow with the square of the reach.
         let growth = (reach / DEFAULT_REACH).powi(2);
         Ok(Self {
@@ -99,7 +99,7 @@ impl HierarchyConfig {
 
     /// No route is more than this many times the shortest, where all nodes have this reach and none is capped.
     pub fn stretch_bound(&self) -> f64 {
-        1.0 + 8.0 / (self.reach - 2.0)
+        1.0 + 6.0 / (self.reach - 1.5)
     }
 
     /// How far a centre of this level is known. A sum that has saturated is always out of scope.
@@ -114,7 +114,7 @@ mod tests {
 
     #[test]
     fn a_stretch_picks_the_reach_that_proves_it() {
-        for (tau, reach) in [(1.0, 10.0), (0.5, 18.0), (0.25, 34.0)] {
+        for (tau, reach) in [(1.0, 7.5), (0.5, 13.5), (0.25, 25.5)] {
             let config = HierarchyConfig::from_stretch(tau).unwrap();
             assert_eq!((config.reach(), config.stretch_bound()), (reach, 1.0 + tau));
         }

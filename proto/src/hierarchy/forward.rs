@@ -1,8 +1,10 @@
 //! PrefMatch and NextHop.
 //!
-//! A packet carries the centres above its target, lowest first, and aims at the lowest that is in the table.
-//! Each hop cuts off those above its aim, so the last in the header is the paper's intermediate cluster and the
-//! aim only ever moves down. Toward one aim the distance falls at each hop, so a packet cannot loop.
+//! A packet carries the centres above its target, lowest first, and aims at the lowest that is in the table. Its
+//! header names that aim, the paper's intermediate cluster, and the aim only ever moves down. Toward one aim the
+//! distance falls at each hop, so a packet cannot loop.
+
+use std::ops::Range;
 
 use super::config::MAX_DECOMPOSITIONS;
 use super::routes::{Route, Routes};
@@ -10,7 +12,11 @@ use super::scales::TOP_LEVEL;
 use crate::links::Links;
 use crate::{Address, Port};
 
-/// Adds the centres above a node in one decomposition to its locator, which is also a packet's first section.
+/// The first byte of a section whose packet aims at the target itself. 1 is the target's parent, and so on.
+const AIM_AT_TARGET: u8 = 0;
+const NO_AIM_YET: u8 = u8::MAX;
+
+/// Adds the centres above a node in one decomposition to its locator.
 pub(super) fn append_address(locator: &mut Vec<u8>, centres: impl Iterator<Item = Address>) {
     let count_at = locator.len();
     locator.push(0);
@@ -20,51 +26,81 @@ pub(super) fn append_address(locator: &mut Vec<u8>, centres: impl Iterator<Item 
     }
 }
 
-/// Each cluster address in `section`, as far as they are well formed, with the offset of its count.
-fn addresses(section: &[u8]) -> impl Iterator<Item = (usize, &[[u8; Address::LEN]])> {
-    let mut next = 0;
+/// Where each cluster address lies in `locator`, as far as they are well formed.
+fn addresses(locator: &[u8]) -> impl Iterator<Item = Range<usize>> {
+    let mut end = 0;
     let addresses = std::iter::from_fn(move || {
-        let at = next;
-        let count = *section.get(at).filter(|&&count| count <= TOP_LEVEL)?;
-        next += 1 + usize::from(count) * Address::LEN;
-        Some((at, section.get(at + 1..next)?.as_chunks().0))
+        let start = end;
+        let count = *locator.get(start).filter(|&&count| count <= TOP_LEVEL)?;
+        end += 1 + usize::from(count) * Address::LEN;
+        (end <= locator.len()).then_some(start..end)
     });
     addresses.take(MAX_DECOMPOSITIONS)
 }
 
-/// The part of another node's locator that is worth putting in a packet, if any is.
-pub(super) fn section(locator: &[u8]) -> Option<Vec<u8>> {
-    let (at, centres) = addresses(locator).last()?;
-    Some(locator[..at + 1 + centres.len() * Address::LEN].to_vec())
+fn centres(address: &[u8]) -> impl Iterator<Item = Address> {
+    let (centres, _) = address[1..].as_chunks();
+    centres.iter().map(|&bytes| Address::from_bytes(bytes))
 }
 
-/// The link toward the lowest of the target's centres that the table holds, over all decompositions.
+/// The section with which a packet starts for the node with this locator, if that holds a cluster address.
+pub(super) fn section(locator: &[u8]) -> Option<Vec<u8>> {
+    let end = addresses(locator).last()?.end;
+    Some([&[NO_AIM_YET], &locator[..end]].concat())
+}
+
+/// The link toward the lowest of the target's centres that the table holds, in any decomposition.
 ///
-/// Leaves in `section` only that centre and those below it.
+/// Leaves in `section` the new aim, and only that decomposition's address.
 pub(super) fn next_hop(
     routes: &Routes,
     links: &Links,
     target: Address,
     section: &mut Vec<u8>,
 ) -> Option<Port> {
-    let way_to = |centre| -> Option<(&Route, Port)> {
-        let route = routes.get(centre)?;
-        let mut ports = route.next.ports().iter().copied();
-        Some((route, ports.find(|&port| links.usable(port))?))
+    let usable = |route: &Route| {
+        let ports = route.next.ports().iter();
+        ports.copied().find(|&port| links.usable(port))
     };
-    if let Some((_, port)) = way_to(target) {
+    if let Some(port) = routes.get(target).and_then(usable) {
         section.clear();
+        section.push(AIM_AT_TARGET);
         return Some(port);
     }
-    let pref_match = |(at, centres): (usize, &[[u8; Address::LEN]])| {
-        centres.iter().zip(1_u8..).find_map(|(&centre, count)| {
-            let (route, port) = way_to(Address::from_bytes(centre))?;
-            Some((route.level, route.distance, at, count, port))
+    let (&old_aim, locator) = section.split_first()?;
+    let pref_match = |address: Range<usize>| {
+        let mut allowed = centres(&locator[address.clone()]).zip(1..=old_aim);
+        allowed.find_map(|(centre, aim)| {
+            let route = routes.get(centre).filter(|route| usable(route).is_some())?;
+            Some((route, aim, address.clone()))
         })
     };
-    let (_, _, at, count, port) = addresses(section).filter_map(pref_match).min()?;
-    section.truncate(at + 1 + usize::from(count) * Address::LEN);
-    section.drain(..at);
-    section[0] = count;
-    Some(port)
+    let matches = addresses(locator).filter_map(pref_match);
+    let (route, aim, address) = matches.min_by_key(|(route, ..)| (route.level, route.distance))?;
+    let above = centres(&locator[address.clone()]).skip(aim.into());
+    let port = surest_way(route, above.filter_map(|centre| routes.get(centre)), links);
+    section.truncate(1 + address.end);
+    section.drain(1..1 + address.start);
+    section[0] = aim;
+    port
+}
+
+/// Of the shortest ways to the aim, the one that also leads to the centres `above` it, the lowest counting most.
+///
+/// The target lies among them all, so a hop toward several is the least likely to overshoot it.
+fn surest_way<'a>(
+    aim: &Route,
+    mut above: impl Iterator<Item = &'a Route>,
+    links: &Links,
+) -> Option<Port> {
+    let mut ways = aim.next.filter(|port| links.usable(port));
+    while ways.ports().len() > 1
+        && let Some(higher) = above.next()
+    {
+        let shared = ways.filter(|port| higher.next.ports().contains(&port));
+        if !shared.ports().is_empty() {
+            ways = shared;
+        }
+    }
+    ways.ports().first().copied()
 }

@@ -37,6 +37,14 @@ impl NextHops {
         }
     }
 
+    pub(super) fn filter(&self, keep: impl Fn(Port) -> bool) -> Self {
+        let mut kept = Self { len: 0, ..*self };
+        for &port in self.ports().iter().filter(|&&port| keep(port)) {
+            kept.insert(port);
+        }
+        kept
+    }
+
     /// Says whether that was the last.
     pub(super) fn remove(&mut self, port: Port) -> bool {
         let Some(index) = self.ports().iter().position(|&held| held == port) else {

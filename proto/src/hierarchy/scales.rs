@@ -15,12 +15,14 @@ pub(super) fn level_spanning(distance: u32) -> u8 {
 
 /// The furthest that a centre of `level` reaches for the centres of the level below.
 pub(super) fn widest_cut(level: u8) -> u32 {
-    2 * spacing(level)
+    spacing(level) + spacing(level) / 2
 }
 
 /// No member of a cluster of `level` is further from its centre: the sum of the widest cuts up to it.
+///
+/// It is under 1.5 × 2^level.
 pub(super) fn radius(level: u8) -> u32 {
-    (2 << level) - 2
+    (3 * spacing(level)).saturating_sub(2)
 }
 
 #[cfg(test)]

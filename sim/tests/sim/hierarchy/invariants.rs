@@ -118,8 +118,8 @@ impl Settled<'_> {
                 for (level, pair) in (1..).zip(centres.windows(2)) {
                     let (child, centre) = (pair[0], pair[1]);
                     assert!(self.snapshots[&centre].level >= level);
-                    assert!(self.distances[&child][centre].unwrap() <= 1 << level);
-                    assert!(self.distances[&node][centre].unwrap() < 2 << level);
+                    assert!(4 * self.distances[&child][centre].unwrap() <= 3 << level);
+                    assert!(2 * self.distances[&node][centre].unwrap() < 3 << level);
                     let first = parents.insert((decomposition, level, child), centre);
                     assert!(
                         first.is_none_or(|first| first == centre),
