@@ -1,67 +1,79 @@
 //! That each scheme delivers every pair on real networks, within its stretch.
+//!
+//! These run the optimised `meshctl` of `deploy/build`, since the largest maps would take many minutes otherwise.
 
-use mesh_proto::Via;
-use mesh_sim::network::{Metric, Options};
-use mesh_sim::study::{Report, Study};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::LazyLock;
 
-use crate::{load, names};
+use serde_json::Value;
 
-const PAIRS: usize = 1000;
+use crate::{folder, names};
 
-/// Runs each map whose name has `part` in it, and fails with all those that lose a packet or are not `good`.
-fn check(part: &str, via: Via, metric: Metric, good: impl Fn(&Report) -> bool) {
-    // Each GML file has a twin in GraphML.
-    let chosen = |name: &String| name.contains(part) && !name.ends_with(".gml");
-    let study = |name: String| {
-        let options = Options {
-            seed: 1,
-            via,
-            metric,
-            ..Options::default()
-        };
-        let report = Study::run(&load(&name), options, PAIRS, &|_| {})
-            .expect(&name)
-            .1;
-        (name, report)
-    };
-    let mut reports: Vec<_> = names().into_iter().filter(chosen).map(study).collect();
-    assert!(!reports.is_empty(), "no map is called {part}");
-    reports
-        .retain(|(_, report)| report.delivery.delivered < report.delivery.pairs || !good(report));
-    assert!(reports.is_empty(), "{reports:#?}");
+static MESHCTL: LazyLock<PathBuf> = LazyLock::new(|| {
+    let build = Path::new(env!("CARGO_MANIFEST_DIR")).join("../deploy/build");
+    Path::new(output(&mut Command::new(build)).trim()).join("meshctl")
+});
+
+fn output(command: &mut Command) -> String {
+    let output = command.output().unwrap();
+    let complaint = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.success(), "{command:?}: {complaint}");
+    String::from_utf8(output.stdout).unwrap()
 }
 
-fn mean(report: &Report) -> f64 {
-    report.delivery.stretch.mean.unwrap()
+/// Simulates each map whose name has `part` in it, and fails with all those that lose a packet or pass a bound.
+fn check(part: &str, flags: &str, bounds: &[(&str, f64)]) {
+    // Each GML file has a twin in GraphML.
+    let mut maps = names();
+    maps.retain(|name| name.contains(part) && !name.ends_with(".gml"));
+    assert!(!maps.is_empty(), "no map is called {part}");
+    let failure = |name: &String| {
+        let mut sim = Command::new(&*MESHCTL);
+        sim.args(["sim", "--json"]).args(flags.split(' '));
+        let report: Value = serde_json::from_str(&output(sim.arg(folder().join(name)))).unwrap();
+        let figure = |path| report.pointer(path).unwrap().as_f64().unwrap();
+        let good = figure("/delivered") == figure("/pairs")
+            && bounds.iter().all(|&(path, most)| figure(path) <= most);
+        (!good).then(|| format!("{name}: {report}\n"))
+    };
+    let failures: String = maps.iter().filter_map(failure).collect();
+    assert!(failures.is_empty(), "{flags}, {bounds:?}:\n{failures}");
 }
 
 #[test]
 #[ignore = "needs ../shared"]
 fn the_ring_alone_delivers_on_every_map() {
-    check("", Via::Ring, Metric::Hops, |report| mean(report) <= 1.8);
+    check("", "--via ring", &[("/stretch/mean", 1.8)]);
 }
 
 #[test]
 #[ignore = "needs ../shared"]
 fn the_trees_alone_give_short_routes_on_every_map() {
-    check("", Via::Tree, Metric::Hops, |report| mean(report) <= 1.08);
-    check("rocketfuel", Via::Tree, Metric::Latency, |report| {
-        mean(report) <= 1.10
-    });
+    check("", "--via tree", &[("/stretch/mean", 1.08)]);
+    check(
+        "rocketfuel",
+        "--via tree --metric latency",
+        &[("/stretch/mean", 1.10)],
+    );
 }
 
 #[test]
 #[ignore = "needs ../shared"]
 fn the_hierarchy_alone_keeps_small_tables_on_long_haul_fibre() {
-    check("Kdl", Via::Hierarchy, Metric::Hops, |report| {
-        mean(report) <= 1.03 && report.entries.mean <= 150.0
-    });
+    check(
+        "Kdl",
+        "--via hierarchy",
+        &[("/stretch/mean", 1.03), ("/entries/mean", 150.0)],
+    );
 }
 
 #[test]
 #[ignore = "needs ../shared"]
 fn flows_settle_on_nearly_shortest_paths_on_every_map() {
-    check("", Via::Auto, Metric::Hops, |report| {
-        mean(report) <= 1.03 && report.delivery.stretch.p99 <= Some(1.5)
-    });
+    check(
+        "",
+        "--via auto",
+        &[("/stretch/mean", 1.03), ("/stretch/p99", 1.5)],
+    );
 }

@@ -172,7 +172,7 @@ fn names_stay_text_in_the_picture() {
     loop {
         match reader.read_event().unwrap() {
             Event::Start(tag) | Event::Empty(tag) => {
-                drop(elements.insert(tag.name().into_inner().to_owned()))
+                elements.insert(tag.name().into_inner().to_owned());
             }
             Event::Eof => break,
             _ => {}

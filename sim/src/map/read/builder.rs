@@ -108,12 +108,19 @@ impl Builder {
         if self.nodes.is_empty() {
             return Err(ParseError::whole("the map is empty: it has no nodes"));
         }
-        if self.self_loops + self.parallel > 0 {
-            let (loops, parallel) = (
-                counted(self.self_loops, "self-loop"),
-                counted(self.parallel, "parallel link"),
-            );
-            self.notice(format!("dropped {loops} and {parallel}"));
+        let dropped = [
+            (self.self_loops, "self-loop"),
+            (self.parallel, "parallel link"),
+        ];
+        let dropped = dropped.iter().filter(|(count, _)| *count > 0);
+        let dropped = dropped.map(|&(count, noun)| counted(count, noun));
+        if let Some(dropped) = dropped.reduce(|a, b| a + " and " + &b) {
+            self.notice(format!("dropped {dropped}"));
+        }
+        if let Some([a, b]) = self.lookalikes().map(|ids| ids.map(excerpt)) {
+            self.notice(format!(
+                "took {a} and {b} for two nodes; spell them alike if they are one"
+            ));
         }
         let links = self.timed_links();
         let geographic = self
@@ -134,6 +141,15 @@ impl Builder {
         Ok(Loaded {
             map: Map { nodes, links },
             notices: self.notices,
+        })
+    }
+
+    /// The first two ids that differ only in letter case, accents or a last full stop, as slips of typing do.
+    fn lookalikes(&self) -> Option<[&str; 2]> {
+        let mut seen = HashMap::with_capacity(self.nodes.len());
+        self.nodes.iter().find_map(|(id, _)| {
+            let plain = deunicode::deunicode(id.trim_end_matches('.')).to_ascii_lowercase();
+            Some([seen.insert(plain, id.as_str())?, id.as_str()])
         })
     }
 

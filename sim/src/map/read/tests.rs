@@ -136,6 +136,15 @@ fn loops_and_parallel_links_are_dropped_with_a_notice() {
 }
 
 #[test]
+fn ids_that_look_like_one_are_pointed_out() {
+    for slip in ["köln", "Köln.", "Ko\u{308}ln", "Koln"] {
+        let notices = parsed(&format!("Köln b\nb {slip}")).notices;
+        assert!(notices[0].starts_with(&format!("took `Köln` and `{slip}` for two nodes")));
+    }
+    assert!(parsed("1.11 11.1").notices.is_empty());
+}
+
+#[test]
 fn latency_comes_from_the_file_then_coordinates_then_the_default() {
     // A degree of the equator is 111.2 km.
     let text = "graph { a [lat=0 lon=0]; b [lat=0 lon=9]; c [lat=0 lon=1]; a -- b; a -- c [delay=7]; a -- d }";
