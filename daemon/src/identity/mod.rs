@@ -5,8 +5,8 @@
 
 mod verifier;
 
-use std::sync::Arc;
 use std::any::Any;
+use std::sync::Arc;
 
 use aws_lc_rs::hmac;
 use aws_lc_rs::signature::{Ed25519KeyPair, KeyPair};

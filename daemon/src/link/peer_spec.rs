@@ -1,25 +1,28 @@
 //! A peer as the operator writes it: `[ADDRESS@]HOST:PORT[+COST]`.
 
 use std::fmt;
-use std::net::{IpAddr, Ipv6Addr};
+use std::net::{IpAddr, Ipv6Addr, SocketAddr, SocketAddrV6};
 use std::str::FromStr;
 
 use mesh_proto::Address;
+use nix::net::if_::if_nametoindex;
+
+use super::fault::Fault;
 
 /// The longest name that DNS carries (RFC 1035).
 const MAX_HOST: usize = 253;
 /// Far above any round trip, and small enough that the costs along a path add up within 32 bits.
-pub(crate) const MAX_ADDED_COST: u32 = 65_535;
+const MAX_ADDED_COST: u32 = 65_535;
 
 /// A peer to dial.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PeerSpec {
     /// The node that must answer.
-    pub(crate) pin: Option<Address>,
+    pub(super) pin: Option<Address>,
     /// A name in lower case, or an IP address with no brackets and perhaps a zone.
-    pub(crate) host: String,
-    pub(crate) port: u16,
-    pub(crate) added_cost: u32,
+    pub(super) host: String,
+    pub(super) port: u16,
+    pub(super) added_cost: u32,
 }
 
 /// Why some text is not a peer.
@@ -52,6 +55,33 @@ pub enum PeerSpecError {
 }
 
 impl PeerSpec {
+    /// The node `pin` at an endpoint that was learned rather than written.
+    pub(super) fn at(pin: Address, endpoint: SocketAddr) -> Self {
+        Self {
+            pin: Some(pin),
+            host: match endpoint {
+                SocketAddr::V6(v6) if v6.scope_id() != 0 => {
+                    format!("{}%{}", v6.ip(), v6.scope_id())
+                }
+                _ => endpoint.ip().to_string(),
+            },
+            port: endpoint.port(),
+            added_cost: 0,
+        }
+    }
+
+    /// The endpoint, unless the host is a name. A zone is looked up each time, since interfaces come and go.
+    pub(super) fn literal(&self) -> Option<Result<SocketAddr, Fault>> {
+        let Some((ip, zone)) = self.host.split_once('%') else {
+            return Some(Ok(SocketAddr::new(self.host.parse().ok()?, self.port)));
+        };
+        let ip = ip.parse().ok()?;
+        Some(match zone.parse().or_else(|_| if_nametoindex(zone)) {
+            Ok(index) => Ok(SocketAddrV6::new(ip, self.port, 0, index).into()),
+            Err(_) => Err(Fault::other(format_args!("there is no interface {zone}"))),
+        })
+    }
+
     /// Whether both name one host and port, whatever their pins and costs.
     pub fn same_endpoint(&self, other: &Self) -> bool {
         (&self.host, self.port) == (&other.host, other.port)
@@ -67,7 +97,7 @@ impl PeerSpec {
 }
 
 /// Refuses an IP address that no link can lead to.
-pub(crate) fn check_ip(ip: IpAddr) -> Result<(), PeerSpecError> {
+pub(super) fn check_ip(ip: IpAddr) -> Result<(), PeerSpecError> {
     if let IpAddr::V6(ip) = ip
         && let Ok(address) = Address::try_from(ip)
     {

@@ -1,19 +1,32 @@
 //! The core task, which owns the router, the links and the IP interface, and the handle to it.
 
+mod core;
 mod handle;
 mod snapshot;
+pub(crate) mod tally;
+pub(crate) mod watched;
 
 use std::net::SocketAddr;
+use std::time::Instant;
 
 use bytes::Bytes;
-use mesh_proto::{Address, Via};
+use mesh_proto::{Address, Router, Time, Via};
 use tokio::sync::mpsc;
 
+use self::core::{Channels, Core};
+use crate::discover;
 use crate::identity::Identity;
-use crate::link::{Admission, PeerSpec};
+use crate::link::{self, Admission, Links, PeerSpec};
+use crate::tun::Ip;
 
 pub use handle::{Handle, PeerError};
-pub use snapshot::{Peer, PeerKind, PeerState, Stats};
+pub use mesh_control::{Peer, PeerKind, PeerState};
+pub use snapshot::Stats;
+
+/// The channels' lengths. Each holds what several turns of the loop can produce.
+const CALLS: usize = 64;
+const SESSION_PACKETS: usize = 2_048;
+const NOTICES: usize = 1_024;
 
 /// All that the core task is started with.
 pub struct Settings {
@@ -86,9 +99,41 @@ pub struct Node {
 }
 
 /// Binds the sockets, makes the IP interface, and spawns the core task on the current runtime.
-pub fn start(_settings: Settings, _identity: &Identity) -> Result<Node, StartError> {
-    Err(StartError("links are not built yet".into()))
+pub fn start(settings: Settings, identity: &Identity) -> Result<Node, StartError> {
+    let links = Links::new(&settings, identity, Instant::now())?;
+    let ip = settings
+        .tun
+        .as_ref()
+        .map(|tun| Ip::new(tun, identity.address()))
+        .transpose()?;
+    let (calls, calls_out) = mpsc::channel(CALLS);
+    let (packets, from_sessions) = mpsc::channel(SESSION_PACKETS);
+    let (to_sessions, session_packets) = mpsc::channel(SESSION_PACKETS);
+    let (notices_in, notices) = mpsc::channel(NOTICES);
+    let channels = Channels {
+        calls: calls_out,
+        from_sessions,
+        to_sessions,
+        notices: notices_in,
+    };
+    let handle = Handle { calls, packets };
+    tokio::spawn(link::watch::addresses(handle.clone()));
+    for interface in settings.discover {
+        tokio::spawn(discover::run(interface, identity.address(), handle.clone()));
+    }
+    let core = Core::new(
+        Router::new(settings.router, Time::ZERO),
+        links,
+        ip,
+        channels,
+    );
+    Ok(Node {
+        handle,
+        session_packets,
+        notices,
+        task: tokio::spawn(core.run()),
+    })
 }
 
-/// The label under which a session exports, with an empty context, the secret for its IP packets.
+/// The label under which a session exports the secret for its IP packets.
 pub const IP_SECRET_LABEL: &[u8] = b"EXPORTER-mesh-ip";

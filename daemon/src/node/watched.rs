@@ -1,0 +1,36 @@
+//! A non-blocking descriptor that the core task reads in batches of its own choosing.
+
+use std::io;
+use std::os::fd::AsRawFd;
+use std::task::{Context, Poll};
+
+use tokio::io::Interest;
+use tokio::io::unix::AsyncFd;
+
+pub(crate) struct Watched<T: AsRawFd> {
+    fd: AsyncFd<T>,
+    /// There may be something to read. The reader clears this on finding nothing.
+    pub(crate) readable: bool,
+}
+
+impl<T: AsRawFd> Watched<T> {
+    pub(crate) fn new(fd: T) -> io::Result<Self> {
+        Ok(Self {
+            fd: AsyncFd::with_interest(fd, Interest::READABLE)?,
+            readable: true,
+        })
+    }
+
+    pub(crate) fn get(&self) -> &T {
+        self.fd.get_ref()
+    }
+
+    /// Whether there may be something to read. If not, the task is woken when there is.
+    pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> bool {
+        if let Poll::Ready(Ok(mut guard)) = self.fd.poll_read_ready(cx) {
+            guard.clear_ready();
+            self.readable = true;
+        }
+        self.readable
+    }
+}
