@@ -17,6 +17,8 @@ mod section;
 pub(crate) mod snapshot;
 mod spanning;
 mod tenure;
+#[cfg(test)]
+mod tests;
 mod will;
 
 use std::collections::BTreeMap;
@@ -272,7 +274,7 @@ impl Scheme for Tree {
             LinkChange::Up => self.greet(cx, link),
             LinkChange::Down => self.part(cx, link),
             LinkChange::Suspect => self.suspect(cx.now, link.port),
-            LinkChange::Cleared => drop(self.alarms.remove(&link.port)),
+            LinkChange::Cleared => _ = self.alarms.remove(&link.port),
             LinkChange::Cost => {}
         }
         self.refresh(link);
