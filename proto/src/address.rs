@@ -41,10 +41,12 @@ impl Address {
     }
 
     /// The place on the ring, below 2^112.
+    #[inline]
     pub fn position(self) -> u128 {
-        let mut bytes = [0; 16];
-        bytes[2..].copy_from_slice(&self.0);
-        u128::from_be_bytes(bytes)
+        // Every table lookup compares these. Two words stay in registers, where a padded copy goes through memory.
+        let [a, b, c, d, e, f, low @ ..] = self.0;
+        let high = u64::from_be_bytes([0, 0, a, b, c, d, e, f]);
+        u128::from(high) << 64 | u128::from(u64::from_be_bytes(low))
     }
 
     /// How far `other` lies clockwise from here.

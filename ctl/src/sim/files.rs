@@ -81,13 +81,14 @@ impl<'a> Files<'a> {
                 .iter()
                 .max_by_key(|trip| trip.path.len());
             let shortest = shown.map(|trip| study.shortest_beside(trip));
+            let clusters = self.args.clusters.map(|level| study.clusters(level));
             let picture = Picture {
                 title: &self.args.map.title(),
                 subtitle: &format!("{}; {}", table::size(report), table::settings(report)),
                 map: self.map,
                 trips,
                 shown: shown.zip(shortest.as_deref()),
-                groups: None,
+                groups: clusters.as_deref(),
             };
             write_file(path, |out| write!(out, "{picture}"))?;
         }

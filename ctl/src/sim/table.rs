@@ -1,7 +1,7 @@
 //! Words the findings for people.
 
 use indicatif::{DecimalBytes, HumanCount};
-use mesh_sim::study::{Delivery, Entries, FaultReport, Report};
+use mesh_sim::study::{Delivery, Entries, FaultReport, HierarchyReport, Report};
 
 use super::Findings;
 use crate::output::Table;
@@ -9,6 +9,10 @@ use crate::output::Table;
 pub(super) fn render(findings: &Findings) -> String {
     let mut table = Table::default();
     cold_start(&mut table, &findings.report);
+    table.row(["Doubling dimension", &findings.doubling.to_string()]);
+    if let Some(hierarchy) = &findings.hierarchy {
+        table.row(["Hierarchy", &promise(hierarchy)]);
+    }
     if let Some(faults) = &findings.faults {
         table.row(["", ""]);
         healing(&mut table, faults);
@@ -45,6 +49,14 @@ fn cold_start(table: &mut Table, report: &Report) {
     delivery(table, ["Delivered", "Stretch"], &report.delivery);
     table.row(["Table entries", &entries(report.entries)]);
     table.row(["A full table", &entries(report.full_table)]);
+}
+
+fn promise(hierarchy: &HierarchyReport) -> String {
+    let promise = match hierarchy.stretch_bound {
+        Some(bound) => format!("stretch proven to be at most {bound:.2}"),
+        None => format!("{} capped, so no bound holds", counted(hierarchy.capped, "table")),
+    };
+    format!("levels 0 to {}; {promise}", hierarchy.top_level)
 }
 
 fn healing(table: &mut Table, faults: &FaultReport) {

@@ -41,6 +41,11 @@ pub struct HierarchyEntry {
 }
 
 impl HierarchySnapshot {
+    /// The level at which the address ends.
+    pub fn top_level(&self) -> usize {
+        self.address.len().saturating_sub(1)
+    }
+
     /// The centre of the node's cluster at `level`. The root is that of every level above the address.
     pub fn centre(&self, level: usize) -> Option<Address> {
         self.address.get(level).or(self.address.last()).copied()

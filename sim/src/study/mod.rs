@@ -2,6 +2,7 @@
 //!
 //! The seed fixes every figure. None comes from the wall clock.
 
+mod clusters;
 mod faults;
 mod pairs;
 mod report;
@@ -12,6 +13,7 @@ use mesh_proto::Via;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
+pub use self::clusters::HierarchyReport;
 pub use self::faults::{Faults, Victims};
 pub use self::report::{Delivery, Entries, FaultReport, Report, Stretch};
 use crate::Map;

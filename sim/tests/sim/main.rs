@@ -1,5 +1,6 @@
 //! The protocol's tests: many real routers, in virtual time.
 
+mod doubling;
 mod hierarchy;
 mod network;
 mod study;

@@ -1,6 +1,6 @@
 //! Deaths, joins, cuts and changes of cost.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::invariants::{assert_sound, assert_stretch_within};
 use super::*;
@@ -81,10 +81,13 @@ fn next_hops_form_no_loop_at_any_moment() {
     });
 }
 
+/// A node may not know yet that a link is dead, but no packet goes round by that link.
 fn assert_no_loop(net: &Network) {
-    let mut next = std::collections::BTreeMap::new();
+    let (graph, mut next) = (net.graph(), BTreeMap::new());
     for node in net.live() {
+        let works = |next| graph.latency(node, net.node(next).unwrap()).is_some();
         let entries = net.router(node).hierarchy().entries.into_iter();
+        let entries = entries.filter(|entry| entry.next.is_some_and(works));
         next.extend(entries.filter_map(|e| Some(((e.centre, net.address(node)), e.next?))));
     }
     for &(centre, start) in next.keys() {

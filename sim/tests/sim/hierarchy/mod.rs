@@ -2,6 +2,7 @@
 
 mod faults;
 pub(crate) mod invariants;
+mod ladder;
 mod tables;
 
 use std::time::Duration;
