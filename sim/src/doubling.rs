@@ -45,7 +45,9 @@ impl Doubling {
         while centres.len() > components {
             let fewer = cover(&graph, nodes.len(), &centres, radius);
             let count = |centres: &[usize]| (centres.len() - components + 1) as f64 + SMOOTHING;
-            dimension = dimension.max((count(&centres) / count(&fewer)).log2());
+            // Centres are at least a hop more than the radius apart, so at first their spacing less than doubles.
+            let widening = f64::from(radius + 1) / f64::from(radius / 2 + 1);
+            dimension = dimension.max((count(&centres) / count(&fewer)).log(widening));
             (centres, radius) = (fewer, radius * 2);
             centres.iter().for_each(|&centre| spans[centre] = radius);
         }
