@@ -4,22 +4,23 @@ use std::collections::BTreeMap;
 use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
-use super::message::Contact;
+use super::message::{Contact, Lead};
 use crate::counters::Limit;
 use crate::scheme::Context;
 use crate::{Address, Event, Time};
 
 /// A dial that has given no link is not repeated for this long.
 const PAUSE: Duration = Duration::from_secs(10);
-/// Such dials within `PAUSE`. One death needs at most six.
+/// Such dials within `PAUSE`. One death needs at most fourteen.
 const MAX_CALLS: usize = 32;
 /// Healing links held at once, past which none is dialled.
 const MAX_HEALED: usize = 64;
 
 struct Call {
     at: Time,
-    /// The dead or suspect node that is the reason.
-    about: Address,
+    /// The dead or suspect nodes that are the reason.
+    about: Vec<Address>,
+    standby: Option<Contact>,
 }
 
 #[derive(Default)]
@@ -29,27 +30,44 @@ pub(super) struct Dialler {
 }
 
 impl Dialler {
-    pub(super) fn dial(&mut self, cx: &mut Context<'_>, contact: Contact, about: Address) {
-        let Contact {
-            node: peer,
-            endpoint,
-        } = contact;
-        let Some(endpoint) = endpoint else { return };
+    /// Dials the contact of `lead`, or failing that its standby.
+    pub(super) fn dial(&mut self, cx: &mut Context<'_>, lead: Lead, about: Vec<Address>) {
+        let peer = lead.contact.node;
         self.calls.retain(|_, call| cx.now - call.at < PAUSE);
         if peer == cx.me || cx.links.port_of(peer).is_some() || self.calls.contains_key(&peer) {
             return;
         }
+        let Some(endpoint) = lead.contact.endpoint else {
+            return self.fall_back(cx, lead.standby, about);
+        };
         let healed = cx.links.iter().filter(|link| link.healed).count();
         if self.calls.len() >= MAX_CALLS || healed >= MAX_HEALED {
             return cx.out.tally.limited(Limit::HealingDials);
         }
-        self.calls.insert(peer, Call { at: cx.now, about });
+        let (at, standby) = (cx.now, lead.standby);
+        self.calls.insert(peer, Call { at, about, standby });
         cx.emit(Event::Dial { peer, endpoint });
     }
 
-    /// Notes a new link. If we were dialling its peer, gives the node that the call was about.
-    pub(super) fn answered(&mut self, peer: Address) -> Option<Address> {
-        self.calls.remove(&peer).map(|call| call.about)
+    pub(super) fn failed(&mut self, cx: &mut Context<'_>, peer: Address) {
+        self.failures += 1;
+        if let Some(call) = self.calls.get_mut(&peer) {
+            let (standby, about) = (call.standby.take(), [&call.about[..], &[peer]].concat());
+            self.fall_back(cx, standby, about);
+        }
+    }
+
+    fn fall_back(&mut self, cx: &mut Context<'_>, standby: Option<Contact>, about: Vec<Address>) {
+        if let Some(contact) = standby {
+            self.dial(cx, Lead::only(contact), about);
+        }
+    }
+
+    /// Notes a new link. If we were dialling its peer, gives the nodes that the call was about.
+    pub(super) fn answered(&mut self, peer: Address) -> Vec<Address> {
+        self.calls
+            .remove(&peer)
+            .map_or(Vec::new(), |call| call.about)
     }
 }
 

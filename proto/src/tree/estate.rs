@@ -1,12 +1,14 @@
 //! Wills between neighbours: handing out portions, warning of a death, acting on it, and ending spare links.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use super::election::Position;
 use super::heal::tell;
 use super::helper::{Role, Seats};
-use super::message::{Attach, Bequest, Contact, Message, Portion};
-use super::{FIRST, Neighbour, Tree, dial, will};
+use super::message::{Attach, Bequest, Contact, Lead, Message, Portion};
+use super::will::{self, Share};
+use super::{FIRST, Neighbour, Tree, dial};
 use crate::counters::Limit;
 use crate::links::Link;
 use crate::scheme::Context;
@@ -40,22 +42,22 @@ impl Tree {
         let adopted = self.healing.adopted.iter().map(|(&key, &node)| (key, node));
         let mut children: Vec<_> = elected.chain(adopted).collect();
         children.sort_unstable();
-        let former = self
-            .healing
-            .former
+        // A healing link that the tree does not use yet may still be all that joins its far end to the mesh.
+        let partners = self.healing.partners(cx.me);
+        let spare = cx
+            .links
             .iter()
-            .copied()
-            .filter(|&node| cx.links.to(node).is_some());
-        let mut shares = will::write(cx.me, label, &seats, &children, former);
+            .filter(|link| link.healed && !self.needs(link, &partners));
+        let shares = will::write(cx.me, label, &seats, &children, spare.map(|link| link.peer));
         for link in cx.links.iter() {
-            let portion = shares.remove(&link.peer).map(|share| {
-                let contacts = share
-                    .contacts
-                    .into_iter()
-                    .map(|node| self.contact(cx, node));
+            let portion = shares.get(&link.peer).map(|share| {
+                let leads = share.contacts.iter().map(|&node| Lead {
+                    contact: self.contact(cx, node),
+                    standby: self.standby(cx, link.peer, node, &shares[&node]),
+                });
                 Box::new(Portion {
-                    bequest: share.bequest,
-                    contacts: contacts.collect(),
+                    bequest: share.bequest.clone(),
+                    leads: leads.collect(),
                 })
             });
             if let Some(neighbour) = self.neighbours.get_mut(link.port)
@@ -67,13 +69,29 @@ impl Tree {
         }
     }
 
+    /// Whom `holder` dials if `node` has died with us: the next of that node's contacts. The last of them dials a
+    /// contact from that node's own will, so the holders of both wills stay joined.
+    fn standby(
+        &self,
+        cx: &Context<'_>,
+        holder: Address,
+        node: Address,
+        share: &Share,
+    ) -> Option<Contact> {
+        let contact = |&node| self.contact(cx, node);
+        let next = share.contacts.range(holder..).nth(1).map(contact);
+        let beyond = || {
+            self.neighbours
+                .get(cx.links.port_of(node)?)?
+                .first_contact()
+        };
+        let standby = next.or_else(|| beyond().filter(|contact| contact.node != holder));
+        standby.or_else(|| share.contacts.range(..holder).next().map(contact))
+    }
+
     /// `node`, with its endpoint if it and we both allow that to be shared.
     fn contact(&self, cx: &Context<'_>, node: Address) -> Contact {
-        let dialable = |link: &&Link| {
-            self.neighbours
-                .get(link.port)
-                .is_some_and(|n| n.hello.dialable)
-        };
+        let dialable = |link: &&Link| self.neighbours.get(link.port).is_some_and(|n| n.dialable);
         let link = cx
             .links
             .to(node)
@@ -92,17 +110,25 @@ impl Tree {
         mut portion: Option<Box<Portion>>,
     ) {
         let oversized = |portion: &mut Box<Portion>| {
-            portion.contacts.len() > MAX_CONTACTS
+            portion.leads.len() > MAX_CONTACTS
                 || matches!(&portion.bequest, Some(Bequest::Helper { span, .. }) if !span.label.fits())
         };
         if portion.take_if(oversized).is_some() {
             cx.out.tally.limited(Limit::WillSize);
         }
-        for contact in portion.iter_mut().flat_map(|portion| &mut portion.contacts) {
-            *contact = self.vetted(*contact, link);
+        for lead in portion.iter_mut().flat_map(|portion| &mut portion.leads) {
+            lead.contact = self.vetted(lead.contact, link);
+            lead.standby = lead.standby.map(|standby| self.vetted(standby, link));
         }
-        if let Some(neighbour) = self.neighbours.get_mut(link.port) {
-            neighbour.held = portion;
+        let Some(neighbour) = self.neighbours.get_mut(link.port) else {
+            return;
+        };
+        let old = neighbour.first_contact();
+        neighbour.held = portion;
+        // It is a standby in our own will.
+        if neighbour.first_contact() != old {
+            self.trees[FIRST].stirred = true;
+            self.wake_soon(cx.now);
         }
     }
 
@@ -132,9 +158,9 @@ impl Tree {
         self.alarms = later;
         for port in due.into_keys() {
             if let (Some(link), Some(neighbour)) = (cx.links.get(port), self.neighbours.get(port)) {
-                for &contact in neighbour.contacts() {
-                    self.dialler.dial(cx, contact, link.peer);
-                    tell(cx, contact.node, &Message::Warn(link.peer));
+                for &lead in neighbour.leads() {
+                    self.dialler.dial(cx, lead, vec![link.peer]);
+                    tell(cx, lead.contact.node, &Message::Warn(link.peer));
                 }
             }
         }
@@ -151,8 +177,8 @@ impl Tree {
         };
         neighbour.checked_at = Some(cx.now);
         cx.check(link.port);
-        for contact in neighbour.contacts() {
-            tell(cx, contact.node, &Message::Warn(suspect));
+        for lead in neighbour.leads() {
+            tell(cx, lead.contact.node, &Message::Warn(suspect));
         }
         if link.suspect {
             self.suspect(cx.now, link.port);
@@ -173,8 +199,8 @@ impl Tree {
             self.healing.moved = Some(Seats::idle(cx.me, label, Some(dead)));
         }
         // Only those contacts are needed that become our partners, but if the will no longer fits, all are.
-        for &contact in &portion.contacts {
-            self.dialler.dial(cx, contact, dead);
+        for &lead in &portion.leads {
+            self.dialler.dial(cx, lead, vec![dead]);
         }
         if !was_parent && !was_child && !was_partner {
             return;
@@ -182,7 +208,7 @@ impl Tree {
         self.healing
             .mourn(dead, self.config.reform_after.map(|after| cx.now + after));
         let partners = self.healing.moved.iter().flat_map(Seats::adjacent);
-        let mut contacts = portion.contacts;
+        let mut contacts: Vec<_> = portion.leads.iter().map(|lead| lead.contact).collect();
         contacts.extend(partners.map(|node| self.contact(cx, node)));
         if self
             .healing
@@ -206,7 +232,8 @@ impl Tree {
             .move_seat(cx.now, dead, link.peer, role, to.node)
             .is_some()
         {
-            self.dialler.dial(cx, self.vetted(to, link), dead);
+            self.dialler
+                .dial(cx, Lead::only(self.vetted(to, link)), vec![dead]);
         }
     }
 
@@ -232,36 +259,54 @@ impl Tree {
         }
     }
 
+    /// Whether `link` is an edge of the first tree, elected or healed.
+    fn needs(&self, link: &Link, partners: &BTreeSet<Address>) -> bool {
+        self.trees[FIRST].is_edge(link.port) || partners.contains(&link.peer)
+    }
+
     /// Closes each healing link of ours that has long been spare, and notes when the next will have been.
     ///
     /// The election avoids healing links, so the first tree uses one only if nothing else joins its ends.
     pub(super) fn review_healed_links(&mut self, cx: &mut Context<'_>) {
-        let (first, partners) = (&self.trees[FIRST], self.healing.partners(cx.me));
+        let partners = self.healing.partners(cx.me);
         self.review_at = None;
         for link in cx.links.iter().filter(|link| link.healed) {
+            let needed = self.needs(link, &partners);
             let Some(neighbour) = self.neighbours.get_mut(link.port) else {
                 continue;
             };
-            if first.is_edge(link.port) || partners.contains(&link.peer) {
+            if needed {
                 neighbour.spare_since = None;
                 continue;
             }
-            let since = neighbour.spare_since.get_or_insert(cx.now);
-            if cx.now - *since >= LINGER {
-                *since = cx.now;
-                if first.steady {
+            let mut due = *neighbour.spare_since.get_or_insert(cx.now) + LINGER;
+            if due <= cx.now {
+                due = cx.now + LINGER;
+                if self.trees[FIRST].steady {
                     cx.emit(Event::HangUp { peer: link.peer });
                 }
             }
-            let due = *since + LINGER;
             self.review_at = Some(self.review_at.map_or(due, |at| at.min(due)));
         }
     }
 }
 
 impl Neighbour {
-    fn contacts(&self) -> &[Contact] {
-        self.held.as_ref().map_or(&[], |portion| &portion.contacts)
+    /// The portion to act on when its link is lost. A healing link that has long been spare was closed for that.
+    pub(super) fn into_portion(self, now: Time) -> Portion {
+        let hung_up = self.spare_since.is_some_and(|at| now - at > LINGER / 2);
+        self.held
+            .filter(|_| !hung_up)
+            .map(|held| *held)
+            .unwrap_or_default()
+    }
+
+    fn leads(&self) -> &[Lead] {
+        self.held.as_ref().map_or(&[], |portion| &portion.leads)
+    }
+
+    fn first_contact(&self) -> Option<Contact> {
+        self.leads().first().map(|lead| lead.contact)
     }
 
     /// How long ago a warning made us check it, if that is recent.

@@ -24,9 +24,6 @@ const RETRY: Duration = Duration::from_millis(100);
 /// A node that is first warned by such a request needs 3 s to find its own link dead.
 const GIVE_UP: Duration = Duration::from_secs(4);
 
-/// After re-forming, former partners have this long to find their places before our will leaves them out.
-const REGROUPING: Duration = Duration::from_secs(1);
-
 /// Seats that wait for their edges.
 struct Repair {
     dead: Address,
@@ -45,9 +42,6 @@ pub(super) struct Healing {
     pub(super) mourned: Option<Address>,
     repair: Option<Repair>,
     reform_at: Option<Time>,
-    /// Who were our partners before we last re-formed, until `regrouped_at`.
-    pub(super) former: BTreeSet<Address>,
-    regrouped_at: Option<Time>,
     pub(super) heals: u64,
     pub(super) heal_time: Duration,
     pub(super) abandoned: u64,
@@ -91,11 +85,7 @@ impl Healing {
     }
 
     pub(super) fn deadline(&self) -> Option<Time> {
-        earliest([
-            self.reform_at,
-            self.regrouped_at,
-            self.repair.as_ref().map(|r| r.retry_at),
-        ])
+        earliest([self.reform_at, self.repair.as_ref().map(|r| r.retry_at)])
     }
 
     /// Keeps the place of `dead` until `until`, or until an earlier death's time is up.
@@ -200,10 +190,6 @@ impl Healing {
     }
 
     pub(super) fn handle_timeout(&mut self, cx: &mut Context<'_>, first: &mut Spanning) {
-        if fired(&mut self.regrouped_at, cx.now) {
-            self.former.clear();
-            first.stirred = true;
-        }
         let stuck = self
             .repair
             .as_ref()
@@ -283,8 +269,6 @@ impl Healing {
     pub(super) fn reform(&mut self, cx: &mut Context<'_>, first: &mut Spanning) {
         for node in self.partners(cx.me) {
             tell(cx, node, &Message::Reform);
-            self.former.extend(cx.links.to(node).map(|link| link.peer));
-            self.regrouped_at = Some(cx.now + REGROUPING);
         }
         self.abandoned += u64::from(self.repair.take().is_some());
         (self.moved, self.mourned, self.reform_at) = (None, None, None);

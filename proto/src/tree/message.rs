@@ -46,8 +46,6 @@ pub(crate) struct Hello {
     pub(super) settled: bool,
     /// How often the sender has lately lost its link to the receiver.
     pub(super) flaps: u8,
-    /// The sender dialled this link to heal.
-    pub(super) healed: bool,
     /// The sender's endpoint may go into wills.
     pub(super) dialable: bool,
 }
@@ -88,7 +86,21 @@ pub(crate) enum Claim {
 pub(crate) struct Portion {
     pub(super) bequest: Option<Bequest>,
     /// The holders of other portions whom the receiver warns and dials.
-    pub(super) contacts: Vec<Contact>,
+    pub(super) leads: Vec<Lead>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Lead {
+    pub(super) contact: Contact,
+    /// Whom to dial if the contact cannot be, since it may have died too.
+    pub(super) standby: Option<Contact>,
+}
+
+impl Lead {
+    pub(super) fn only(contact: Contact) -> Self {
+        let standby = None;
+        Self { contact, standby }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

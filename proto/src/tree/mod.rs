@@ -69,7 +69,8 @@ impl Default for TreeConfig {
 
 /// A neighbour that runs trees.
 struct Neighbour {
-    hello: Hello,
+    /// Its endpoint may go into wills.
+    dialable: bool,
     /// Our portion of its will, and its portion of ours.
     held: Option<Box<Portion>>,
     issued: Option<Box<Portion>>,
@@ -140,9 +141,9 @@ impl Tree {
         self.wake_soon(cx.now);
     }
 
-    /// The edge is a detour already, and stays one.
-    pub(crate) fn dial_failed(&mut self, _: &mut Context<'_>, _peer: Address) {
-        self.dialler.failures += 1;
+    /// The edge to `peer` is a detour already, and stays one.
+    pub(crate) fn dial_failed(&mut self, cx: &mut Context<'_>, peer: Address) {
+        self.dialler.failed(cx, peer);
     }
 
     /// Notes that there is news.
@@ -156,11 +157,10 @@ impl Tree {
             trees: self.trees.len() as u8,
             settled: self.tenure.is_settled(cx.now),
             flaps: self.tenure.flaps_of(cx.now, link.peer),
-            healed: link.healed,
             dialable: self.config.heal_dial,
         };
         cx.send(link.port, &Message::Hello(hello));
-        if let Some(suspect) = self.dialler.answered(link.peer) {
+        for suspect in self.dialler.answered(link.peer) {
             cx.send(link.port, &Message::Warn(suspect));
         }
         if self.healing.mourned == Some(link.peer) {
@@ -174,7 +174,7 @@ impl Tree {
             return;
         }
         self.tenure.hear(cx.now, hello.settled);
-        if self.neighbours.is_empty() && !hello.healed && !link.healed {
+        if self.neighbours.is_empty() && !link.healed {
             self.tenure.arrive(cx.now, hello.flaps);
             self.healing.reform(cx, &mut self.trees[FIRST]);
             self.trees
@@ -192,7 +192,7 @@ impl Tree {
             );
         }
         let neighbour = Neighbour {
-            hello,
+            dialable: hello.dialable,
             held: None,
             issued: None,
             checked_at: None,
@@ -204,14 +204,7 @@ impl Tree {
 
     /// Tells the trees of a link's cost and health.
     fn refresh(&mut self, link: &Link) {
-        let Some(neighbour) = self.neighbours.get(link.port) else {
-            return;
-        };
-        let penalty = if link.healed || neighbour.hello.healed {
-            HEALED_COST
-        } else {
-            0
-        };
+        let penalty = if link.healed { HEALED_COST } else { 0 };
         for tree in &mut self.trees {
             if let Some(peer) = tree.peers.get_mut(link.port) {
                 (peer.cost, peer.suspect) = (link.cost + penalty, link.suspect);
@@ -240,7 +233,7 @@ impl Tree {
         for tree in &mut self.trees[FIRST + 1..] {
             tree.remove(link.port, false);
         }
-        self.execute_will(cx, link, neighbour.held.map(|p| *p).unwrap_or_default());
+        self.execute_will(cx, link, neighbour.into_portion(cx.now));
     }
 
     /// Advances the first tree, and re-forms it if what was healed no longer fits.

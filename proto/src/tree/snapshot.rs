@@ -152,11 +152,7 @@ impl Tree {
                 Some(Bequest::Helper { .. }) => Duty::Helper,
                 Some(Bequest::Move { .. }) | None => Duty::Relink,
             };
-            let contacts = portion
-                .contacts
-                .iter()
-                .map(|contact| contact.node)
-                .collect();
+            let contacts = portion.leads.iter().map(|lead| lead.contact.node).collect();
             Some(PortionSnapshot {
                 address: links.get(port)?.peer,
                 duty,

@@ -9,7 +9,9 @@ use rand_chacha::ChaCha8Rng;
 
 use super::helper::{Role, Seat, Span};
 use super::label::{Key, Label};
-use super::message::{Attach, Bequest, Change, Claim, Contact, Hello, Message, Offer, Portion};
+use super::message::{
+    Attach, Bequest, Change, Claim, Contact, Hello, Lead, Message, Offer, Portion,
+};
 use super::section::{Cursor, join};
 use super::{Tree, TreeConfig};
 use crate::links::Links;
@@ -71,6 +73,13 @@ impl Liar {
         }
     }
 
+    fn lead(&mut self) -> Lead {
+        Lead {
+            contact: self.contact(),
+            standby: self.maybe(Self::contact),
+        }
+    }
+
     fn change(&mut self) -> Change {
         match self.0.random_range(0..12) {
             0 => Change::Withdraw,
@@ -126,14 +135,13 @@ impl Liar {
                 trees: self.pick(&[0, 1, 2, 2, u8::MAX]),
                 settled: self.0.random(),
                 flaps: self.pick(&[0, 1, u8::MAX]),
-                healed: self.0.random(),
                 dialable: self.0.random(),
             }),
             18..26 => Message::Will(self.maybe(|liar| {
-                let contacts = liar.pick(&[0, 1, 2, 3, 9]);
+                let leads = liar.pick(&[0, 1, 2, 3, 9]);
                 Box::new(Portion {
                     bequest: liar.maybe(Self::bequest),
-                    contacts: (0..contacts).map(|_| liar.contact()).collect(),
+                    leads: (0..leads).map(|_| liar.lead()).collect(),
                 })
             })),
             _ => {
@@ -192,6 +200,7 @@ fn endure_lies(seed: u64) -> Tree {
             None if liar.0.random_bool(0.1) => tree.handle_post(cx, liar.node(), liar.message()),
             None => tree.handle_message(cx, port, liar.message()),
         }
+        tree.dial_failed(cx, liar.node());
         let heading = Heading {
             source: liar.node(),
             target: node(liar.pick(&[0, 1, PORTS + 1])),

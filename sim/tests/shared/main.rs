@@ -3,6 +3,7 @@
 mod hierarchy;
 mod maps;
 mod routing;
+mod tree;
 
 use std::fs;
 use std::path::{Path, PathBuf};

@@ -2,14 +2,18 @@
 
 mod election;
 mod faults;
+mod healing;
 mod labels;
 mod wills;
 
 use std::collections::BTreeSet;
 
-use mesh_proto::{PlaceSnapshot, Via};
+use mesh_proto::{Duty, PlaceSnapshot, Via};
 use mesh_sim::Map;
 use mesh_sim::network::{Network, Options};
+use rand::seq::IndexedRandom;
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 
 /// The trees with no other scheme, so that nothing else can be what delivers.
 fn alone(seed: u64) -> Options {
@@ -18,6 +22,51 @@ fn alone(seed: u64) -> Options {
         via: Via::Tree,
         ..Options::default()
     }
+}
+
+fn dialling(seed: u64) -> Options {
+    Options {
+        dialling: true,
+        ..alone(seed)
+    }
+}
+
+fn degree(net: &Network, node: usize) -> usize {
+    net.graph().neighbours(node).len()
+}
+
+fn hub(net: &Network) -> usize {
+    net.live()
+        .into_iter()
+        .max_by_key(|&node| degree(net, node))
+        .unwrap()
+}
+
+fn heir(net: &Network, node: usize) -> Option<usize> {
+    let will = net.router(node).tree().will;
+    net.node(
+        will.iter()
+            .find(|portion| portion.duty == Duty::Heir)?
+            .address,
+    )
+}
+
+/// A tree in which a node's parent is any earlier one, or with `hubs` the parent of any earlier one.
+fn random_tree(nodes: usize, hubs: bool, seed: u64) -> Map {
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    let mut edges = vec![(0, 1)];
+    for node in 2..nodes {
+        let (parent, child) = *edges.choose(&mut rng).unwrap();
+        edges.push((
+            if hubs && rng.random_bool(0.7) {
+                parent
+            } else {
+                child
+            },
+            node,
+        ));
+    }
+    Map::from_edges(nodes, &edges)
 }
 
 /// The seeds of a property test. A longer search asks for more.

@@ -1,17 +1,16 @@
-//! CompactFT's promises, with re-forming held off, and healing links.
+//! CompactFT's promises, with re-forming held off.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use mesh_proto::{Duty, Event, Via};
-use mesh_sim::Map;
+use mesh_proto::{Event, Via};
 use mesh_sim::network::{Network, Options};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::{
-    alone, assert_delivers, assert_well_formed, generate, place, roots, seeds, settled, total,
+    alone, degree, dialling, generate, heir, hub, place, random_tree, roots, seeds, settled, total,
 };
 
 #[derive(Clone, Copy, Debug)]
@@ -22,37 +21,10 @@ enum Order {
     AlwaysTheHeir,
 }
 
-fn dialling(seed: u64) -> Options {
-    Options {
-        dialling: true,
-        ..alone(seed)
-    }
-}
-
 fn held_off(seed: u64, trees: u8) -> Options {
     let mut options = dialling(seed);
     (options.tree.count, options.tree.reform_after) = (trees, None);
     options
-}
-
-fn degree(net: &Network, node: usize) -> usize {
-    net.graph().neighbours(node).len()
-}
-
-fn hub(net: &Network) -> usize {
-    net.live()
-        .into_iter()
-        .max_by_key(|&node| degree(net, node))
-        .unwrap()
-}
-
-fn heir(net: &Network, node: usize) -> Option<usize> {
-    let will = net.router(node).tree().will;
-    net.node(
-        will.iter()
-            .find(|portion| portion.duty == Duty::Heir)?
-            .address,
-    )
 }
 
 /// The first tree before any death.
@@ -159,24 +131,6 @@ const ORDERS: [Order; 4] = [
     Order::AlwaysTheHeir,
 ];
 
-/// A tree in which a node's parent is any earlier one, or with `hubs` the parent of any earlier one.
-fn random_tree(nodes: usize, hubs: bool, seed: u64) -> Map {
-    let mut rng = ChaCha8Rng::seed_from_u64(seed);
-    let mut edges = vec![(0, 1)];
-    for node in 2..nodes {
-        let (parent, child) = *edges.choose(&mut rng).unwrap();
-        edges.push((
-            if hubs && rng.random_bool(0.7) {
-                parent
-            } else {
-                child
-            },
-            node,
-        ));
-    }
-    Map::from_edges(nodes, &edges)
-}
-
 #[test]
 fn one_tree_keeps_the_papers_bounds_down_to_the_last_two_nodes() {
     for (seed, order) in seeds(24).zip(ORDERS.into_iter().cycle()) {
@@ -249,21 +203,6 @@ fn a_portion_is_small_however_many_children_there_are() {
 }
 
 #[test]
-fn idle_orphans_find_the_death_together() {
-    for seed in 0..10 {
-        let mut net = settled(&generate("star:10", seed), dialling(seed));
-        let hub = hub(&net);
-        net.kill(hub);
-        let live = net.live();
-        net.send(live[0], live[1], Via::Tree);
-        // Finding a link dead takes 2.5 s here, so two in turn would take 5.
-        net.run_for(Duration::from_millis(4200));
-        assert_eq!(net.connected_pairs().len(), 9 * 8, "seed {seed}");
-        assert_delivers(&mut net, &format!("seed {seed}"));
-    }
-}
-
-#[test]
 fn a_sender_to_a_dead_node_is_told_so() {
     for seed in 0..6 {
         let options = Options {
@@ -319,65 +258,5 @@ fn with_no_dial_a_healing_edge_is_a_detour() {
                 .into_iter()
                 .all(|n| place(&net, n).label == original.labels[n])
         );
-    }
-}
-
-#[test]
-fn a_node_that_refuses_healing_dials_is_never_dialled() {
-    let mut net = Network::with_configs(&generate("star:8", 1), dialling(1), |node, config| {
-        config.tree.as_mut().unwrap().heal_dial = node != 3;
-    });
-    net.settle().unwrap();
-    net.stop(hub(&net));
-    net.settle().unwrap();
-    assert_eq!(degree(&net, 3), 0);
-    assert!(!net.working_links().is_empty());
-}
-
-#[test]
-fn healed_links_last_as_long_as_they_are_needed() {
-    for seed in 0..6 {
-        let map = random_tree(16, true, seed);
-        let mut net = settled(&map, dialling(seed));
-        let (hub, context) = (hub(&net), format!("seed {seed}"));
-        net.kill(hub);
-        net.run_for(Duration::from_secs(3600));
-        assert_eq!(net.connected_pairs().len(), 15 * 14, "{context}");
-        let healed = net.working_links().len();
-        net.revive(hub);
-        net.run_for(Duration::from_secs(20));
-        assert_eq!(
-            net.working_links().len(),
-            healed + map.graph().neighbours(hub).len(),
-            "{context}"
-        );
-        net.run_for(Duration::from_secs(300));
-        assert_eq!(net.working_links().len(), map.links.len(), "{context}");
-        assert_well_formed(&net, &context);
-        assert_delivers(&mut net, &context);
-    }
-}
-
-#[test]
-fn a_mesh_outlives_heir_after_heir_whenever_they_die() {
-    for seed in seeds(40) {
-        let mut net = settled(&generate("star:10", seed), dialling(seed));
-        let (mut rng, mut victim) = (ChaCha8Rng::seed_from_u64(seed), hub(&net));
-        while net.live().len() > 2 {
-            let next = heir(&net, victim);
-            net.stop(victim);
-            // Around the moment at which the tree re-forms, as well as before and after it.
-            let millis = [rng.random_range(300..9000), rng.random_range(5950..6150)];
-            net.run_for(Duration::from_millis(*millis.choose(&mut rng).unwrap()));
-            let live = net.live().len();
-            assert_eq!(
-                net.connected_pairs().len(),
-                live * (live - 1),
-                "seed {seed}"
-            );
-            victim = next.unwrap_or_else(|| hub(&net));
-        }
-        net.settle().unwrap();
-        assert_delivers(&mut net, &format!("seed {seed}"));
     }
 }
