@@ -31,8 +31,13 @@ impl Sub for Time {
 }
 
 /// The first of some deadlines.
+#[inline]
 pub(crate) fn earliest<const N: usize>(deadlines: [Option<Time>; N]) -> Option<Time> {
-    deadlines.into_iter().flatten().min()
+    let never = Time(u64::MAX);
+    let first = deadlines
+        .iter()
+        .fold(never, |first, at| first.min(at.unwrap_or(never)));
+    (first != never).then_some(first)
 }
 
 /// Whether `deadline` has come, in which case it is cleared.

@@ -99,9 +99,10 @@ impl Contacts {
         let contact = &mut self.contacts[index];
         if contact.standing != Standing::Sound || way.len() < contact.way.len() {
             contact.fresh |= contact.standing != Standing::Sound;
+            contact.owed |= contact.standing != Standing::Sound;
             (contact.way, contact.standing) = (way, Standing::Sound);
         }
-        (contact.owed, contact.greeted, contact.used) = (true, now, now);
+        (contact.greeted, contact.used) = (now, now);
         contact
     }
 

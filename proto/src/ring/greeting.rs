@@ -31,6 +31,8 @@ pub(crate) struct Greeting {
     run: u32,
     stamp: u16,
     status: Status,
+    /// Both ends are to offer everything again. Not so where the greeting only tries a shorter way.
+    afresh: bool,
     breaks: u8,
     /// Where the leg should end, if not at the target.
     aim: Option<Address>,
@@ -59,6 +61,7 @@ impl Ring {
             run: self.twin.run,
             stamp: stamp(now),
             status: self.status(keeping),
+            afresh: false,
             breaks: 0,
             aim: None,
             leg: Leg::default(),
@@ -78,6 +81,7 @@ impl Ring {
             contact.kept
         });
         let mut hello = self.hello(cx.now, target, keeping);
+        hello.afresh = target == through || self.contacts.get(target).is_none();
         let starts = |contact: &&Contact| {
             let first = contact.way.first_hop();
             first.is_some_and(|hop| cx.links.get(hop.port).is_some_and(|l| l.peer == hop.node))
@@ -202,6 +206,7 @@ impl Ring {
         }
         let contact = self.contacts.hear(cx.now, source, greeting.trail.clone());
         contact.reach = greeting.status.reach;
+        contact.owed |= greeting.afresh;
         if greeting.target == self.me {
             contact.keeps_us = greeting.status.keeping;
         }

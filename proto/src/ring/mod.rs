@@ -64,6 +64,8 @@ pub(crate) struct Ring {
     /// As of the last round.
     reach: Reach,
     neighbours: Option<[Address; 2]>,
+    /// Something has broken since the last review, so offers may have been lost.
+    damaged: bool,
     paths: Paths,
     serial: u32,
     timers: Timers,
@@ -84,6 +86,7 @@ impl Ring {
             lost: Vec::new(),
             reach: Reach::ALL,
             neighbours: None,
+            damaged: false,
             paths: Paths::default(),
             serial: cx.rng.random(),
             timers: Timers::new(cx.now),
@@ -116,6 +119,7 @@ impl Ring {
     /// One of the paper's iterations.
     fn round(&mut self, cx: &mut Context<'_>) {
         let changed = self.choose_fingers(cx.now);
+        self.damaged |= !self.lost.is_empty();
         if changed || !self.lost.is_empty() {
             self.timers.disturb(cx.now);
         }
@@ -152,13 +156,18 @@ impl Ring {
         changed
     }
 
-    /// Repairs any disagreement: greets every contact, which makes both ends offer everything, and checks every link.
-    fn review(&mut self, cx: &mut Context<'_>) {
-        let due = self.contacts.iter().filter(|(_, contact)| {
-            contact.is_active() && !contact.is_linked() && cx.now - contact.greeted > JUST_GREETED
-        });
-        for node in due.map(|(node, _)| node).collect::<Vec<_>>() {
-            self.greet(cx, node, node);
+    /// Checks every link. After damage, and for the digest, it also repairs any disagreement: it greets every contact,
+    /// which makes both ends offer everything.
+    fn review(&mut self, cx: &mut Context<'_>, digest: bool) {
+        if std::mem::take(&mut self.damaged) || digest {
+            let due = self.contacts.iter().filter(|(_, contact)| {
+                contact.is_active()
+                    && !contact.is_linked()
+                    && cx.now - contact.greeted > JUST_GREETED
+            });
+            for node in due.map(|(node, _)| node).collect::<Vec<_>>() {
+                self.greet(cx, node, node);
+            }
         }
         for link in cx.links.iter() {
             self.check_link(cx, link.port, link.peer);
@@ -201,9 +210,11 @@ impl Scheme for Ring {
                     .hear(cx.now, node, Way(vec![Hop { node, port }]));
                 // The peer may have started afresh.
                 (contact.reach, contact.told_kept) = (Reach::ALL, !contact.kept);
+                contact.owed = true;
                 self.timers.note_round_trip(link.rtt);
             }
             LinkChange::Down => {
+                self.damaged = true;
                 self.break_ways(cx, |way| {
                     way.first_hop().is_some_and(|hop| hop.port == port)
                 });
@@ -225,8 +236,9 @@ impl Scheme for Ring {
         if self.timers.round_is_due(cx.now) {
             self.round(cx);
         }
-        if self.timers.review_is_due(cx.now) {
-            self.review(cx);
+        let digest = self.timers.digest_is_due(cx.now);
+        if self.timers.review_is_due(cx.now) || digest {
+            self.review(cx, digest);
         }
         if fired(&mut self.timers.prune_at, cx.now) {
             self.prune(cx.now);

@@ -4,6 +4,7 @@
 //! lengths, only those that would be its fingers among our contacts and are within its reach, and only once. It
 //! fetches a way by greeting the node through us. The stationary state is the paper's.
 
+use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use super::contacts::Standing;
@@ -11,9 +12,9 @@ use super::fingers::{Circle, Reach};
 use super::way::{Hop, Leg};
 use super::{Message, Ring};
 use crate::Address;
-use crate::counters::Limit;
+use crate::counters::{Dropped, Limit};
 use crate::scheme::Context;
-use crate::wire::MAX_PATH;
+use crate::wire::{self, MAX_PATH};
 
 /// No node has more fingers than this: two for each of 223 marks, and two second neighbours.
 const MAX_LISTED: usize = 448;
@@ -29,9 +30,15 @@ pub(super) struct Status {
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Offer {
-    source: Address,
     target: Address,
     leg: Leg,
+    /// Encoded `Terms`, which relays need not read.
+    terms: Bytes,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Terms {
+    source: Address,
     status: Status,
     /// Nodes, and the source's hops to each.
     nodes: Vec<(Address, u16)>,
@@ -55,7 +62,7 @@ impl Ring {
 
     pub(super) fn handle_offer(&mut self, cx: &mut Context<'_>, from: Hop, mut offer: Offer) {
         offer.leg.behind.push(from.port);
-        if offer.leg.len() > MAX_PATH || offer.nodes.len().max(offer.lost.len()) > MAX_LISTED {
+        if offer.leg.len() > MAX_PATH {
             return cx.out.tally.limited(Limit::PathLength);
         }
         match offer.leg.ahead.pop() {
@@ -65,10 +72,14 @@ impl Ring {
         }
     }
 
-    fn take_offer(&mut self, cx: &mut Context<'_>, offer: Offer) {
+    fn take_offer(&mut self, cx: &mut Context<'_>, Offer { leg, terms, .. }: Offer) {
+        let listed = |terms: &Terms| terms.nodes.len().max(terms.lost.len()) <= MAX_LISTED;
+        let Some(offer) = postcard::from_bytes(&terms).ok().filter(listed) else {
+            return cx.out.tally.dropped(Dropped::Malformed);
+        };
         let Some(contact) = self.contacts.get_mut(offer.source) else {
             if offer.status.keeping {
-                self.report_break(cx, offer.leg.behind, None);
+                self.report_break(cx, leg.behind, None);
             }
             return;
         };
@@ -94,6 +105,7 @@ impl Ring {
         }
         for &node in &offer.lost {
             self.doubt(cx, node);
+            self.damaged = true;
             self.timers.disturb(cx.now);
         }
         self.timers.stir(cx.now);
@@ -145,10 +157,8 @@ impl Ring {
         let mut lost = std::mem::take(&mut self.lost);
         lost.truncate(MAX_LISTED);
         for (target, contact) in self.contacts.iter() {
-            let mut offer = Offer {
+            let mut offer = Terms {
                 source: self.me,
-                target,
-                leg: Leg::default(),
                 status: self.status(contact.kept),
                 nodes: Vec::new(),
                 lost: Vec::new(),
@@ -172,9 +182,9 @@ impl Ring {
                 offer.nodes.len() + offer.lost.len() > 0 || contact.told_kept != contact.kept;
             // A contact with a broken way is being greeted, which makes both ends offer everything.
             if let Some(way) = contact.working_way().filter(|_| news) {
-                offer.leg = way.into();
-                if let Some(port) = offer.leg.ahead.pop() {
-                    cx.send(port, &Message::Offer(offer));
+                let (mut leg, terms) = (Leg::from(way), wire::append(&offer, Vec::new()).into());
+                if let Some(port) = leg.ahead.pop() {
+                    cx.send(port, &Message::Offer(Offer { target, leg, terms }));
                 }
             }
         }

@@ -26,7 +26,8 @@ pub(super) struct Timers {
     round_at: Option<Time>,
     pub(super) expire_at: Option<Time>,
     pub(super) prune_at: Option<Time>,
-    review_at: Time,
+    digest_at: Time,
+    review_at: Option<Time>,
     review_between: (Time, Option<Time>),
 }
 
@@ -38,7 +39,8 @@ impl Timers {
             round_at: None,
             expire_at: None,
             prune_at: None,
-            review_at: now + DIGEST,
+            digest_at: now + DIGEST,
+            review_at: None,
             review_between: (now, None),
         }
     }
@@ -74,9 +76,16 @@ impl Timers {
     pub(super) fn disturb(&mut self, now: Time) {
         let calm = now + CALM.max(8 * self.round());
         let (soonest, latest) = &mut self.review_between;
-        self.review_at = calm
-            .max(*soonest)
-            .min(*latest.get_or_insert(now + REVIEW_DELAY));
+        let latest = *latest.get_or_insert(now + REVIEW_DELAY);
+        self.review_at = Some(calm.max(*soonest).min(latest));
+    }
+
+    pub(super) fn digest_is_due(&mut self, now: Time) -> bool {
+        let due = self.digest_at <= now;
+        if due {
+            self.digest_at = now + DIGEST;
+        }
+        due
     }
 
     pub(super) fn round_is_due(&mut self, now: Time) -> bool {
@@ -84,9 +93,8 @@ impl Timers {
     }
 
     pub(super) fn review_is_due(&mut self, now: Time) -> bool {
-        let due = self.review_at <= now;
+        let due = fired(&mut self.review_at, now);
         if due {
-            self.review_at = now + DIGEST;
             self.review_between = (now + REVIEW_GAP.max(8 * self.round()), None);
         }
         due
@@ -97,7 +105,8 @@ impl Timers {
             self.round_at,
             self.expire_at,
             self.prune_at,
-            Some(self.review_at),
+            self.review_at,
+            Some(self.digest_at),
         ])
     }
 }

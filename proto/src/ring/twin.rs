@@ -33,6 +33,7 @@ impl Twin {
 
 impl Ring {
     pub(super) fn notice_twin(&mut self, cx: &mut Context<'_>) {
+        self.damaged = true;
         self.timers.disturb(cx.now);
         if cx.now - self.twin.started < YOUTH {
             return;
@@ -50,6 +51,7 @@ impl Ring {
     pub(super) fn forget_twin(&mut self, now: Time) {
         self.timers.slowed = Duration::ZERO;
         // Contacts may still have ways that led to the twin.
+        self.damaged = true;
         self.timers.disturb(now);
     }
 }

@@ -2,20 +2,47 @@
 //!
 //! A way is listed from its far end, so that a message which records its trail is building a way back to its source.
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use crate::{Address, Port};
 
 /// One link of a way: the node that it leads to, and the port by which it leaves the node before.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Hop {
     pub(super) node: Address,
     pub(super) port: Port,
 }
 
 /// The hops to a node, last first. No node is on it twice.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(super) struct Way(pub(super) Vec<Hop>);
+
+/// On the wire a way is one string of bytes, with this many for each hop. Every relay copies it, and that is far
+/// quicker than a field at a time.
+const HOP_LEN: usize = Address::LEN + 2;
+
+impl Serialize for Way {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let pack = |hop: &Hop| (hop.node.position() << 16 | u128::from(hop.port.0)).to_be_bytes();
+        let packed: Vec<[u8; HOP_LEN]> = self.0.iter().map(pack).collect();
+        serializer.serialize_bytes(packed.as_flattened())
+    }
+}
+
+impl<'de> Deserialize<'de> for Way {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let (packed, []) = <&[u8]>::deserialize(deserializer)?.as_chunks::<HOP_LEN>() else {
+            return Err(de::Error::custom("a way ends in mid-hop"));
+        };
+        // The relay is about to add one.
+        let mut hops = Vec::with_capacity(packed.len() + 1);
+        hops.extend(packed.iter().map(|&[node @ .., high, low]| Hop {
+            node: Address::from_bytes(node),
+            port: Port(u16::from_be_bytes([high, low])),
+        }));
+        Ok(Self(hops))
+    }
+}
 
 impl Way {
     pub(super) fn len(&self) -> usize {
