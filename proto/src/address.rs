@@ -59,6 +59,11 @@ impl Address {
         (2 * self.clockwise_to(target)).min(2 * target.clockwise_to(self) + 1)
     }
 
+    /// The top 32 bits.
+    pub(crate) fn prefix(self) -> [u8; 4] {
+        std::array::from_fn(|i| self.0[i])
+    }
+
     pub(crate) fn from_bytes(bytes: [u8; Self::LEN]) -> Self {
         Self(bytes)
     }

@@ -111,6 +111,13 @@ impl Links {
         self.get(self.port_of(peer)?)
     }
 
+    /// A link whose peer's address starts with `prefix`.
+    pub(crate) fn with_prefix(&self, prefix: [u8; 4]) -> Option<&Link> {
+        let least = Address::from_bytes(std::array::from_fn(|i| *prefix.get(i).unwrap_or(&0)));
+        let (peer, &port) = self.by_peer.range(least..).next()?;
+        self.get(port).filter(|_| peer.prefix() == prefix)
+    }
+
     /// Every link, by port.
     pub(crate) fn iter(&self) -> impl Iterator<Item = &Link> {
         let links = self.by_port.iter().flatten();

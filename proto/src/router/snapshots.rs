@@ -43,9 +43,7 @@ impl Router {
     /// The explicit paths in use.
     pub fn paths(&self) -> PathsSnapshot {
         let paths = self.schemes.paths.as_ref();
-        paths
-            .map(|paths| paths.snapshot(self.node.me))
-            .unwrap_or_default()
+        paths.map(|paths| paths.snapshot()).unwrap_or_default()
     }
 
     /// The table entries of the scheme that `via` names, or of all.
