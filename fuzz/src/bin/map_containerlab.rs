@@ -1,0 +1,5 @@
+//! The containerlab reader.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| mesh_fuzz::read_map("---\n", bytes));
