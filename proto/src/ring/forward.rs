@@ -15,7 +15,7 @@ use crate::scheme::{Context, Forward, Heading, Step};
 use crate::{Address, Port, Time, wire};
 
 /// Enough to try the nodes that are nearest the target on both sides, which have different ways to it.
-const MAX_SETBACKS: u8 = 10;
+const MAX_SETBACKS: u8 = 24;
 /// A fast flow finds one break many times before its owner has heard.
 const REPORT_GAP: Duration = Duration::from_millis(1);
 

@@ -82,11 +82,10 @@ impl Ring {
         });
         let mut hello = self.hello(cx.now, target, keeping);
         hello.afresh = target == through || self.contacts.get(target).is_none();
-        let starts = |contact: &&Contact| {
-            let first = contact.way.first_hop();
-            first.is_some_and(|hop| cx.links.get(hop.port).is_some_and(|l| l.peer == hop.node))
-        };
-        let direct = self.contacts.get(through).filter(starts);
+        let direct = self
+            .contacts
+            .get(through)
+            .filter(|c| c.way.starts_on(cx.links));
         // With its first link gone, even a node that is further from the target is a start.
         let other = || {
             self.contacts
@@ -196,6 +195,10 @@ impl Ring {
 
     /// Takes the source of a greeting as a contact.
     fn meet(&mut self, cx: &mut Context<'_>, source: Address, greeting: &Greeting) {
+        // Where a loop was cut, the trail leaves by the link of an earlier visit, which may have died since.
+        if !greeting.trail.starts_on(cx.links) {
+            return;
+        }
         let wanted = self.awaited.remove(&source).is_some();
         let full = self.contacts.addresses().len() >= MAX_CONTACTS + cx.links.len();
         if source == self.me {

@@ -4,6 +4,7 @@
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
+use crate::links::Links;
 use crate::{Address, Port};
 
 /// One link of a way: the node that it leads to, and the port by which it leaves the node before.
@@ -55,6 +56,16 @@ impl Way {
 
     pub(super) fn first_hop(&self) -> Option<Hop> {
         self.0.last().copied()
+    }
+
+    /// Whether its first link is still there.
+    pub(super) fn starts_on(&self, links: &Links) -> bool {
+        let leads = |hop: Hop| {
+            links
+                .get(hop.port)
+                .is_some_and(|link| link.peer == hop.node)
+        };
+        self.first_hop().is_some_and(leads)
     }
 
     /// The nodes in the order in which they are crossed, the owner left out.
