@@ -98,7 +98,15 @@ fn cover(graph: &Graph, nodes: usize, candidates: &[usize], radius: u32) -> Vec<
 
 impl fmt::Display for Doubling {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let verdict = if self.pays { "would pay" } else { "would not pay" };
-        write!(f, "about {:.1}: hierarchy tables {verdict}, at about {:.0} entries a node", self.dimension, self.entries)
+        let verdict = if self.pays {
+            "would pay"
+        } else {
+            "would not pay"
+        };
+        write!(
+            f,
+            "about {:.1}: hierarchy tables {verdict}, at about {:.0} entries a node",
+            self.dimension, self.entries
+        )
     }
 }

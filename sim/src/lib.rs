@@ -1,6 +1,7 @@
 //! Runs many real routers on a network map, in virtual time.
 
 pub mod doubling;
+pub mod experiment;
 pub mod map;
 pub mod network;
 pub mod picture;

@@ -1,5 +1,6 @@
 //! `meshctl sim`: runs real routers on a map in virtual time, and reports how they route.
 
+mod experiment;
 mod faults;
 mod files;
 mod progress;
@@ -25,6 +26,10 @@ use crate::output;
 const MAX_PAIRS: i64 = 1_000_000;
 
 #[derive(clap::Args)]
+#[command(
+    after_help = "In place of a map, walk:N applies the grid rules to random walks of N steps, and mobile:N \
+                        sends packets between N radios that keep moving."
+)]
 pub(crate) struct Args {
     #[command(flatten)]
     map: MapArgs,
@@ -87,6 +92,9 @@ struct Findings {
 }
 
 pub(crate) fn run(args: &Args, json: bool) -> anyhow::Result<()> {
+    if let Some(result) = experiment::run(args, json) {
+        return result;
+    }
     let hierarchy = args.hierarchy()?;
     let map = args.map.load()?;
     let files = Files::check(args, &map)?;

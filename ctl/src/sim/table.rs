@@ -54,7 +54,10 @@ fn cold_start(table: &mut Table, report: &Report) {
 fn promise(hierarchy: &HierarchyReport) -> String {
     let promise = match hierarchy.stretch_bound {
         Some(bound) => format!("stretch proven to be at most {bound:.2}"),
-        None => format!("{} capped, so no bound holds", counted(hierarchy.capped, "table")),
+        None => format!(
+            "{} capped, so no bound holds",
+            counted(hierarchy.capped, "table")
+        ),
     };
     format!("levels 0 to {}; {promise}", hierarchy.top_level)
 }

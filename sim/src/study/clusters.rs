@@ -51,7 +51,9 @@ impl Study<'_> {
     pub fn clusters(&self, level: u8) -> Vec<usize> {
         let network = &self.network;
         let centre = |node| {
-            let snapshot = network.is_live(node).then(|| network.router(node).hierarchy())?;
+            let snapshot = network
+                .is_live(node)
+                .then(|| network.router(node).hierarchy())?;
             network.node(snapshot.centre(level.into())?)
         };
         let nodes = 0..network.size();

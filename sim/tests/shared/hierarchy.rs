@@ -7,7 +7,11 @@ use mesh_sim::study::Study;
 
 /// The mean entries on a map whose pairs must all be delivered, on routes within 3% of shortest in the mean.
 fn entries(spec: &str) -> f64 {
-    let options = Options { seed: 1, via: Via::Hierarchy, ..Options::default() };
+    let options = Options {
+        seed: 1,
+        via: Via::Hierarchy,
+        ..Options::default()
+    };
     let map = Map::generate(spec, 1).unwrap();
     let report = Study::run(&map, options, 1000, &|_| {}).unwrap().1;
     assert_eq!(report.delivery.delivered, 1000, "{spec}");
@@ -26,5 +30,8 @@ fn tables_are_small_on_a_geometric_map() {
 #[ignore = "slow"]
 fn ten_times_the_nodes_of_a_grid_at_most_double_the_tables() {
     let (small, large) = (entries("grid:32x32"), entries("grid:100x100"));
-    assert!(large <= 300.0 && large <= 2.0 * small, "{small}, then {large}");
+    assert!(
+        large <= 300.0 && large <= 2.0 * small,
+        "{small}, then {large}"
+    );
 }

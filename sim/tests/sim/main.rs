@@ -3,6 +3,9 @@
 mod doubling;
 mod hierarchy;
 mod network;
+mod path;
+mod random;
+mod ring;
 mod study;
 mod testbed;
 mod tree;

@@ -20,7 +20,8 @@ fn ladder(map: &Map, seed: u64, mut config: impl FnMut() -> Option<HierarchyConf
 
 fn total(net: &Network, name: &str) -> f64 {
     let live = net.live().into_iter();
-    live.filter_map(|node| net.router(node).counters().total(name)).sum()
+    live.filter_map(|node| net.router(node).counters().total(name))
+        .sum()
 }
 
 #[test]
@@ -29,7 +30,9 @@ fn every_pair_delivers_where_nodes_have_it_off_or_have_other_settings() {
         let map = random_map(rng, 24);
         let mut net = ladder(&map, seed, || match rng.random_range(0..5) {
             0 => None,
-            1 => random_config(rng).with_max_entries(rng.random_range(1..12)).ok(),
+            1 => random_config(rng)
+                .with_max_entries(rng.random_range(1..12))
+                .ok(),
             _ => Some(random_config(rng)),
         });
         let pairs = net.connected_pairs();
@@ -54,7 +57,9 @@ fn nodes_with_other_reaches_and_decompositions_deliver_by_the_hierarchy_alone() 
 
 #[test]
 fn packets_caught_by_the_death_of_a_centre_step_down() {
-    let mut net = ladder(&generated("grid:8x8"), 0, || Some(HierarchyConfig::default()));
+    let mut net = ladder(&generated("grid:8x8"), 0, || {
+        Some(HierarchyConfig::default())
+    });
     let root = *net.router(0).hierarchy().address.last().unwrap();
     let root = net.node(root).unwrap();
     let mut pairs = net.connected_pairs();
