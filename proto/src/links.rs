@@ -35,7 +35,7 @@ pub enum LinkEvent {
         added_cost: u32,
         /// Where others could dial the peer, if that may be shared.
         endpoint: Option<SocketAddr>,
-        /// It was dialled to heal the tree.
+        /// Either end dialled it to heal the tree.
         healed: bool,
     },
     /// The least recent round trip has changed.
@@ -46,8 +46,10 @@ pub enum LinkEvent {
     Suspect,
     /// A suspect link has answered.
     Cleared,
-    /// It is closed or dead.
+    /// It is dead, or its peer has stopped.
     Down,
+    /// Either end has closed it on purpose. The peer lives, so nothing is dialled in its place.
+    Removed,
 }
 
 /// What the schemes are told, after the table has changed.
@@ -78,6 +80,8 @@ pub(crate) struct Link {
     pub(crate) rtt: Duration,
     pub(crate) suspect: bool,
     pub(crate) healed: bool,
+    /// It has gone down by [`LinkEvent::Removed`].
+    pub(crate) removed: bool,
     pub(crate) endpoint: Option<SocketAddr>,
     measured_cost: u32,
     added_cost: u32,
@@ -166,6 +170,7 @@ impl Links {
                     rtt,
                     suspect: false,
                     healed,
+                    removed: false,
                     endpoint,
                     measured_cost: cost_of(rtt),
                     added_cost,
@@ -195,8 +200,9 @@ impl Links {
                 link.suspect = false;
                 (LinkChange::Cleared, *link)
             }
-            LinkEvent::Down => {
-                let link = self.by_port.get_mut(usize::from(port.0))?.take()?;
+            LinkEvent::Down | LinkEvent::Removed => {
+                let mut link = self.by_port.get_mut(usize::from(port.0))?.take()?;
+                link.removed = event == LinkEvent::Removed;
                 self.by_peer.remove(&link.peer);
                 (LinkChange::Down, link)
             }

@@ -292,15 +292,6 @@ impl Tree {
 }
 
 impl Neighbour {
-    /// The portion to act on when its link is lost. A healing link that has long been spare was closed for that.
-    pub(super) fn into_portion(self, now: Time) -> Portion {
-        let hung_up = self.spare_since.is_some_and(|at| now - at > LINGER / 2);
-        self.held
-            .filter(|_| !hung_up)
-            .map(|held| *held)
-            .unwrap_or_default()
-    }
-
     fn leads(&self) -> &[Lead] {
         self.held.as_ref().map_or(&[], |portion| &portion.leads)
     }

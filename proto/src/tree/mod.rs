@@ -233,7 +233,13 @@ impl Tree {
         for tree in &mut self.trees[FIRST + 1..] {
             tree.remove(link.port, false);
         }
-        self.execute_will(cx, link, neighbour.into_portion(cx.now));
+        if !link.removed {
+            return self.execute_will(cx, link, neighbour.held.map(|p| *p).unwrap_or_default());
+        }
+        self.trees[FIRST].remove(link.port, false);
+        if self.healing.partners(cx.me).contains(&link.peer) {
+            self.healing.reform(cx, &mut self.trees[FIRST]);
+        }
     }
 
     /// Advances the first tree, and re-forms it if what was healed no longer fits.

@@ -168,7 +168,12 @@ impl Liar {
             endpoint: self.contact().endpoint,
             healed: self.0.random(),
         };
-        let change = self.pick(&[LinkEvent::Suspect, LinkEvent::Cleared, LinkEvent::Down]);
+        let change = self.pick(&[
+            LinkEvent::Suspect,
+            LinkEvent::Cleared,
+            LinkEvent::Down,
+            LinkEvent::Removed,
+        ]);
         links.get(port).map_or(up, |_| change)
     }
 }

@@ -17,7 +17,8 @@ pub(super) enum Job {
 /// What one end of a connection finds out.
 pub(super) enum News {
     Frame(Channel, Bytes),
-    Closed,
+    Stopped,
+    Removed,
     /// These three come to nothing if the silence of this number has ended.
     KeepAlive(u32),
     Suspect(u32),

@@ -88,8 +88,8 @@ impl Network {
     /// Closes a link for good, as `peers remove` does. Both ends know.
     pub fn unlink(&mut self, a: usize, b: usize) {
         self.wires.remove(&key(a, b));
-        self.close(a, b);
-        self.close(b, a);
+        self.close(a, b, News::Removed);
+        self.close(b, a, News::Removed);
     }
 
     /// Has `node` add `cost` to its link to `peer`, until that link next comes up.
@@ -141,7 +141,9 @@ impl Network {
             .map(|e| e.peer)
             .collect();
         self.kill(node);
-        heard.into_iter().for_each(|peer| self.close(peer, node));
+        heard
+            .into_iter()
+            .for_each(|peer| self.close(peer, node, News::Stopped));
     }
 
     /// Starts a dead node again, with nothing but its key and its settings.
@@ -222,11 +224,11 @@ impl Network {
     }
 
     /// Tells `node`, after the frames already on their way, that its link to `peer` is closed.
-    fn close(&mut self, node: usize, peer: usize) {
+    fn close(&mut self, node: usize, peer: usize, news: News) {
         if let Some(port) = self.port_to(node, peer)
             && let Some(end) = self.end(node, port)
         {
-            let job = Job::Link(port, end.connection, News::Closed);
+            let job = Job::Link(port, end.connection, news);
             self.agenda.push(self.now + end.latency, node, job);
         }
     }
@@ -322,10 +324,11 @@ impl Network {
             News::KeepAlive(number) if lasts(number) => return self.try_silent_link(node, port),
             News::Suspect(number) if lasts(number) => LinkEvent::Suspect,
             News::Dead(number) if lasts(number) => LinkEvent::Down,
-            News::Closed => LinkEvent::Down,
+            News::Stopped => LinkEvent::Down,
+            News::Removed => LinkEvent::Removed,
             News::KeepAlive(_) | News::Suspect(_) | News::Dead(_) => return,
         };
-        if event == LinkEvent::Down {
+        if matches!(event, LinkEvent::Down | LinkEvent::Removed) {
             self.hosts[node].ports[usize::from(port.0)] = None;
         }
         self.with_router(node, |router, now| router.handle_link(now, port, event));

@@ -119,9 +119,29 @@ fn a_mesh_outlives_an_orphan_that_dies_while_the_will_is_carried_out() {
         let live = net.live();
         net.send(live[0], live[1], Via::Tree);
         net.run_for(Duration::from_millis(rng.random_range(0..5000)));
+        // A will can cover a new link only once a message has crossed it.
+        let mut links = 0;
+        while std::mem::replace(&mut links, net.working_links().len()) != links {
+            net.run_for(Duration::from_millis(10));
+        }
         net.kill(*live.choose(&mut rng).unwrap());
         net.run_for(Duration::from_secs(600));
         assert_whole(&net, &format!("seed {seed}"));
         assert_delivers(&mut net, &format!("seed {seed}"));
+    }
+}
+
+#[test]
+fn a_link_that_falls_silent_is_dialled_round_and_one_that_is_removed_is_not() {
+    for (leaf, removed) in (1..6).flat_map(|leaf| [(leaf, false), (leaf, true)]) {
+        let mut net = settled(&generate("star:6", 1), dialling(1));
+        if removed {
+            net.unlink(0, leaf)
+        } else {
+            net.cut(0, leaf)
+        }
+        net.settle().unwrap();
+        assert_eq!(degree(&net, leaf) == 0, removed, "leaf {leaf}");
+        assert_delivers(&mut net, &format!("leaf {leaf}"));
     }
 }

@@ -120,7 +120,7 @@ fn assert_delivers(net: &mut Network, context: &str) {
 }
 
 /// In each component and tree, all follow one live member, along shortest paths, and no helper is left.
-fn assert_well_formed(net: &Network, context: &str) {
+pub(crate) fn assert_well_formed(net: &Network, context: &str) {
     let graph = net.graph();
     for members in graph
         .components()
