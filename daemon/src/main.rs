@@ -1,3 +1,5 @@
 //! The mesh router daemon.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    meshd::main()
+}
