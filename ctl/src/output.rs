@@ -31,7 +31,7 @@ pub(crate) fn print_json(value: &impl Serialize) -> anyhow::Result<()> {
 }
 
 /// JSON allows some controls unescaped that a terminal would obey. As `\u` escapes they mean the same.
-fn json_for_terminal(json: &str) -> String {
+pub(crate) fn json_for_terminal(json: &str) -> String {
     let mut safe = String::with_capacity(json.len());
     for c in json.chars() {
         match c {
@@ -60,6 +60,15 @@ fn write_to(mut out: impl Write, bytes: &[u8]) -> anyhow::Result<()> {
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Err(PipeClosed.into()),
         Err(error) => Err(anyhow::Error::new(error).context("cannot write the output")),
     }
+}
+
+/// Tells the user something on stderr, with whatever could steer their terminal escaped.
+pub(crate) fn note(text: impl Display) {
+    let _ = writeln!(
+        io::stderr(),
+        "meshctl: {}",
+        mesh_text::escape(&text.to_string())
+    );
 }
 
 /// `text` in `style`, for [`print`].

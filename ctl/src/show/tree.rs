@@ -1,0 +1,7 @@
+//! `meshctl tree`.
+
+use mesh_proto::TreeSnapshot;
+
+pub(crate) fn render(snapshot: &TreeSnapshot) -> String {
+    format!("{snapshot:#?}\n")
+}
