@@ -265,7 +265,11 @@ impl Links {
             self.by_peer.remove(&member.address);
             self.remember_loss(remote);
             self.roster.unlinked(now, member.address, &fault);
-            self.reports.push_back(Report::Link(port, LinkEvent::Down));
+            let event = match fault.reason() {
+                Some(Reason::Unwanted | Reason::NotAllowed) => LinkEvent::Removed,
+                _ => LinkEvent::Down,
+            };
+            self.reports.push_back(Report::Link(port, event));
             return peer;
         }
         match entry {

@@ -205,7 +205,7 @@ impl Links {
 
     pub(crate) fn poll_report(&mut self) -> Option<Report> {
         let report = self.reports.pop_front()?;
-        if let Report::Link(port, LinkEvent::Down) = report {
+        if let Report::Link(port, LinkEvent::Down | LinkEvent::Removed) = report {
             self.ports[usize::from(port.0)] = Slot::Free;
         }
         Some(report)

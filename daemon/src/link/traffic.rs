@@ -21,6 +21,8 @@ const MAX_HANDSHAKES: usize = 512;
 const MAX_HANDSHAKES_PER_IP: usize = 128;
 /// Past this many, a dialler must first show that it receives at its address, which takes no state here.
 const UNVALIDATED_HANDSHAKES: usize = 32;
+/// Packets read from a socket before any is passed on or acknowledged, give or take a batch.
+const TURN_PACKETS: usize = 64;
 /// Long enough for five tries of the first packet.
 const ANSWER_TIME: Duration = Duration::from_secs(3);
 const GREETING_TIME: Duration = Duration::from_secs(10);
@@ -50,20 +52,27 @@ impl Connection {
 }
 
 impl Links {
-    /// Reads one batch from each socket.
+    /// Reads a turn's worth from each socket.
     pub(crate) fn receive(&mut self) {
         let mut incoming = std::mem::take(&mut self.incoming);
         let mut metas = [RecvMeta::default(); BATCH];
         for socket in 0..self.sockets.0.len() {
-            let count = self.sockets.0[socket].receive(&mut incoming, &mut metas);
-            let total = metas[..count].iter().map(|meta| meta.len).sum();
-            self.tally.received_bytes += total as u64;
-            if !self.block.try_reclaim(total) {
-                self.block = BytesMut::with_capacity(total);
-            }
-            for (meta, message) in metas[..count].iter().zip(incoming.chunks(MAX_MESSAGE)) {
-                self.block.extend_from_slice(&message[..meta.len]);
-                self.handle_message(socket, meta);
+            let mut packets = 0;
+            while packets < TURN_PACKETS {
+                let count = self.sockets.0[socket].receive(&mut incoming, &mut metas);
+                if count == 0 {
+                    break;
+                }
+                let total = metas[..count].iter().map(|meta| meta.len).sum();
+                self.tally.received_bytes += total as u64;
+                if !self.block.try_reclaim(total) {
+                    self.block = BytesMut::with_capacity(total);
+                }
+                for (meta, message) in metas[..count].iter().zip(incoming.chunks(MAX_MESSAGE)) {
+                    packets += meta.len.div_ceil(meta.stride.max(1)).max(1);
+                    self.block.extend_from_slice(&message[..meta.len]);
+                    self.handle_message(socket, meta);
+                }
             }
         }
         self.incoming = incoming;

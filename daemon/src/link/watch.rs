@@ -9,10 +9,8 @@ use nix::libc::{RTMGRP_IPV4_IFADDR, RTMGRP_IPV6_IFADDR};
 use nix::sys::socket::{
     self, AddressFamily, MsgFlags, NetlinkAddr, SockFlag, SockProtocol, SockType,
 };
-use tokio::io::Interest;
-use tokio::io::unix::AsyncFd;
 
-use crate::node::Handle;
+use crate::node::{Handle, watched};
 
 /// Routes follow an address by a moment, and a burst of changes should count as one.
 const SETTLE: Duration = Duration::from_millis(500);
@@ -33,7 +31,7 @@ async fn watch(handle: Handle) -> io::Result<()> {
     )?;
     let groups = (RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR) as u32;
     socket::bind(netlink.as_raw_fd(), &NetlinkAddr::new(0, groups))?;
-    let netlink = AsyncFd::with_interest(netlink, Interest::READABLE)?;
+    let netlink = watched::register(netlink)?;
     loop {
         let mut ready = netlink.readable().await?;
         tokio::time::sleep(SETTLE).await;

@@ -1,11 +1,21 @@
 //! A non-blocking descriptor that the core task reads in batches of its own choosing.
 
 use std::io;
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsFd, AsRawFd};
 use std::task::{Context, Poll};
 
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
+
+/// Has the runtime watch for `fd` becoming readable.
+#[expect(
+    unsafe_code,
+    reason = "tokio has no safe way to watch a descriptor of another kind than its own"
+)]
+pub(crate) fn register<T: AsFd + AsRawFd>(fd: T) -> io::Result<AsyncFd<T>> {
+    // SAFETY: `AsFd` promises an open descriptor. `fd` is moved in, and no caller replaces it afterwards.
+    Ok(unsafe { AsyncFd::register_with_interest(fd, Interest::READABLE) }?)
+}
 
 pub(crate) struct Watched<T: AsRawFd> {
     fd: AsyncFd<T>,
@@ -13,10 +23,10 @@ pub(crate) struct Watched<T: AsRawFd> {
     pub(crate) readable: bool,
 }
 
-impl<T: AsRawFd> Watched<T> {
+impl<T: AsFd + AsRawFd> Watched<T> {
     pub(crate) fn new(fd: T) -> io::Result<Self> {
         Ok(Self {
-            fd: AsyncFd::with_interest(fd, Interest::READABLE)?,
+            fd: register(fd)?,
             readable: true,
         })
     }

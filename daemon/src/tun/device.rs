@@ -18,8 +18,8 @@ use crate::node::watched::Watched;
 const PREFIX: u8 = 16;
 /// The longest run, with the kernel's own header.
 const RUN: usize = VIRTIO_NET_HDR_LEN + super::packet::HEADER + 65_535;
-/// Packets that are joined and written at once.
-const WRITE_BATCH: usize = 48;
+/// Packets that are joined and written at once: a whole run, at the default MTU.
+const WRITE_BATCH: usize = 56;
 
 pub(super) struct Device {
     tun: Watched<SyncDevice>,
@@ -113,9 +113,6 @@ impl Device {
         tally: &mut Tally,
         fill: impl FnOnce(&mut Vec<u8>) -> Result<(), Dropped>,
     ) -> Result<(), Dropped> {
-        if self.waiting == WRITE_BATCH {
-            self.flush(tally);
-        }
         if self.waiting == self.outgoing.len() {
             // A packet is joined to an earlier one only if that has the room. Unused room is not resident.
             self.outgoing
@@ -126,6 +123,15 @@ impl Device {
         buffer.resize(VIRTIO_NET_HDR_LEN, 0);
         fill(buffer)?;
         self.waiting += 1;
+        let batch = &self.outgoing[..self.waiting];
+        let bytes = batch[0].len() * batch.len();
+        // Starting each batch with a run's first packet lets the kernel take the run in one write.
+        if batch.len() == WRITE_BATCH
+            || bytes > RUN
+            || batch[batch.len() - 1].len() < batch[0].len()
+        {
+            self.flush(tally);
+        }
         Ok(())
     }
 

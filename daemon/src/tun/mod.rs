@@ -94,6 +94,11 @@ impl Ip {
                 Ok(0) => break,
                 Ok(count) => taken += count,
                 Err(why) => {
+                    if why == Dropped::IpInterface {
+                        cx.tally.warn(
+                            "the IP interface was deleted: restart meshd to make it again".into(),
+                        );
+                    }
                     cx.tally.dropped(why);
                     break;
                 }
