@@ -222,7 +222,6 @@ fn endure_lies(seed: u64) -> Tree {
 
 #[test]
 fn no_message_panics_or_sets_a_timer_spinning() {
-    let seeds = std::env::var("MESH_TREE_SEEDS").map_or(60, |count| count.parse().unwrap());
-    let heals: u64 = (0..seeds).map(|seed| endure_lies(seed).healing.heals).sum();
+    let heals: u64 = (0..60).map(|seed| endure_lies(seed).healing.heals).sum();
     assert!(heals > 0, "the lies never got as far as a heal");
 }

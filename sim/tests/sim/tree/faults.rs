@@ -3,67 +3,43 @@
 use std::time::Duration;
 
 use mesh_proto::Via;
-use mesh_sim::Map;
 use mesh_sim::network::{Network, Options};
+use rand::Rng;
 use rand::seq::IndexedRandom;
-use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::{alone, assert_delivers, assert_well_formed, generate, place, seeds, settled};
+use super::{alone, assert_delivers, assert_well_formed, generate, place, settled};
+use crate::random::{disturb, for_each_seed};
 
 /// Longer than any hold-down, so that the last challenge is over.
 const CALM: Duration = Duration::from_secs(2400);
 
-fn strike(net: &mut Network, map: &Map, rng: &mut ChaCha8Rng) {
-    let node = rng.random_range(0..net.size());
-    let link = map.links.choose(rng).unwrap();
-    match rng.random_range(0..9) {
-        0 => net.kill(node),
-        1 => net.stop(node),
-        2 => (0..net.size())
-            .filter(|_| rng.random())
-            .for_each(|node| net.revive(node)),
-        3 => net.cut(link.a, link.b),
-        4 => net.unlink(link.a, link.b),
-        5 => net.link(link.a, link.b, link.latency),
-        6 if net.is_live(node) => {
-            let parent = place(net, node).parent.and_then(|parent| net.node(parent));
-            parent
-                .into_iter()
-                .chain([node])
-                .for_each(|node| net.kill(node));
-        }
-        7 => {
-            let across = map
-                .links
-                .iter()
-                .filter(|link| (link.a < node) != (link.b < node));
-            across.for_each(|link| net.cut(link.a, link.b));
-        }
-        _ => map.links.iter().for_each(|link| net.mend(link.a, link.b)),
-    }
+fn kill_with_parent(net: &mut Network, node: usize) {
+    let parent = place(net, node).parent.and_then(|parent| net.node(parent));
+    net.kill(node);
+    parent.into_iter().for_each(|parent| net.kill(parent));
 }
 
 /// Runs one schedule of faults under traffic, and then lets the mesh rest.
-fn endure(options: Options) -> Network {
+fn endure(options: Options, rng: &mut ChaCha8Rng) -> Network {
     let seed = options.seed;
-    let mut rng = ChaCha8Rng::seed_from_u64(seed);
     let specs = [
         "grid:4x4", "ring:9", "ba:18", "geo:20", "star:7", "line:6", "gnp:12",
     ];
-    let map = generate(specs.choose(&mut rng).unwrap(), seed);
+    let map = generate(specs.choose(rng).unwrap(), seed);
     let mut net = Network::new(&map, options);
     let mut probes = Vec::new();
     for _ in 0..16 {
-        let longest = *[10, 200, 4000, 40_000].choose(&mut rng).unwrap();
-        net.run_for(Duration::from_millis(rng.random_range(0..longest)));
         for _ in 0..8 {
             let live = net.live();
-            if let (Some(&a), Some(&b)) = (live.choose(&mut rng), live.choose(&mut rng)) {
+            if let (Some(&a), Some(&b)) = (live.choose(rng), live.choose(rng)) {
                 probes.push(net.send(a, b, Via::Tree));
             }
         }
-        strike(&mut net, &map, &mut rng);
+        if let Some(&node) = net.live().choose(rng).filter(|_| rng.random_bool(0.1)) {
+            kill_with_parent(&mut net, node);
+        }
+        disturb(&mut net, &map, rng);
     }
     net.run_for(CALM);
     assert_eq!(net.settle(), Ok(Duration::ZERO), "seed {seed}");
@@ -80,34 +56,40 @@ fn endure(options: Options) -> Network {
 
 #[test]
 fn with_no_dialling_every_connected_pair_delivers_after_any_faults() {
-    for seed in seeds(150) {
-        let mut net = endure(alone(seed));
+    for_each_seed(150, |seed, rng| {
+        let mut net = endure(alone(seed), rng);
         assert_well_formed(&net, &format!("seed {seed}"));
         assert_delivers(&mut net, &format!("seed {seed}"));
-    }
+    });
 }
 
 #[test]
 fn with_dialling_every_connected_pair_delivers_after_any_faults() {
-    for seed in seeds(150) {
-        let mut net = endure(Options {
-            dialling: true,
-            ..alone(seed)
-        });
+    for_each_seed(150, |seed, rng| {
+        let mut net = endure(
+            Options {
+                dialling: true,
+                ..alone(seed)
+            },
+            rng,
+        );
         assert_delivers(&mut net, &format!("seed {seed}"));
-    }
+    });
 }
 
 #[test]
 fn detours_over_the_ring_do_no_harm_under_any_faults() {
-    for seed in seeds(30) {
-        let mut net = endure(Options {
-            seed,
-            ..Options::default()
-        });
+    for_each_seed(30, |seed, rng| {
+        let mut net = endure(
+            Options {
+                seed,
+                ..Options::default()
+            },
+            rng,
+        );
         assert_well_formed(&net, &format!("seed {seed}"));
         assert_delivers(&mut net, &format!("seed {seed}"));
-    }
+    });
 }
 
 #[test]

@@ -4,14 +4,14 @@ use std::time::Duration;
 
 use mesh_proto::Via;
 use mesh_sim::network::Network;
+use rand::Rng;
 use rand::seq::IndexedRandom;
-use rand::{Rng, SeedableRng};
-use rand_chacha::ChaCha8Rng;
 
 use super::{
-    assert_delivers, assert_well_formed, degree, dialling, generate, heir, hub, random_tree, seeds,
+    assert_delivers, assert_well_formed, degree, dialling, generate, heir, hub, random_tree,
     settled,
 };
+use crate::random::for_each_seed;
 
 fn assert_whole(net: &Network, context: &str) {
     let live = net.live().len();
@@ -73,48 +73,44 @@ fn healed_links_last_as_long_as_they_are_needed() {
 
 #[test]
 fn a_mesh_outlives_heir_after_heir_whenever_they_die() {
-    for seed in seeds(40) {
+    for_each_seed(40, |seed, rng| {
         let mut net = settled(&generate("star:10", seed), dialling(seed));
-        let (mut rng, mut victim) = (ChaCha8Rng::seed_from_u64(seed), hub(&net));
+        let mut victim = hub(&net);
         while net.live().len() > 2 {
             let next = heir(&net, victim);
             net.stop(victim);
             // Around the moment at which the tree re-forms, as well as before and after it.
             let millis = [rng.random_range(300..9000), rng.random_range(5950..6150)];
-            net.run_for(Duration::from_millis(*millis.choose(&mut rng).unwrap()));
+            net.run_for(Duration::from_millis(*millis.choose(rng).unwrap()));
             assert_whole(&net, &format!("seed {seed}"));
             victim = next.unwrap_or_else(|| hub(&net));
         }
         net.settle().unwrap();
         assert_delivers(&mut net, &format!("seed {seed}"));
-    }
+    });
 }
 
 #[test]
 fn a_mesh_outlives_any_two_neighbours_that_die_together() {
-    for seed in seeds(60) {
+    for_each_seed(60, |seed, rng| {
         let map = match seed % 4 {
             0 => generate("star:10", seed),
             kind => random_tree(14, kind > 1, seed),
         };
         let mut net = settled(&map, dialling(seed));
-        let link = map
-            .links
-            .choose(&mut ChaCha8Rng::seed_from_u64(seed))
-            .unwrap();
+        let link = map.links.choose(rng).unwrap();
         net.kill(link.a);
         net.kill(link.b);
         net.run_for(Duration::from_secs(600));
         assert_whole(&net, &format!("seed {seed}"));
         assert_delivers(&mut net, &format!("seed {seed}"));
-    }
+    });
 }
 
 #[test]
 fn a_mesh_outlives_an_orphan_that_dies_while_the_will_is_carried_out() {
-    for seed in seeds(100) {
+    for_each_seed(100, |seed, rng| {
         let mut net = settled(&generate("star:10", seed), dialling(seed));
-        let mut rng = ChaCha8Rng::seed_from_u64(seed);
         net.kill(hub(&net));
         let live = net.live();
         net.send(live[0], live[1], Via::Tree);
@@ -124,11 +120,11 @@ fn a_mesh_outlives_an_orphan_that_dies_while_the_will_is_carried_out() {
         while std::mem::replace(&mut links, net.working_links().len()) != links {
             net.run_for(Duration::from_millis(10));
         }
-        net.kill(*live.choose(&mut rng).unwrap());
+        net.kill(*live.choose(rng).unwrap());
         net.run_for(Duration::from_secs(600));
         assert_whole(&net, &format!("seed {seed}"));
         assert_delivers(&mut net, &format!("seed {seed}"));
-    }
+    });
 }
 
 #[test]

@@ -69,11 +69,6 @@ fn random_tree(nodes: usize, hubs: bool, seed: u64) -> Map {
     Map::from_edges(nodes, &edges)
 }
 
-/// The seeds of a property test. A longer search asks for more.
-fn seeds(default: u64) -> std::ops::Range<u64> {
-    0..std::env::var("MESH_TREE_SEEDS").map_or(default, |count| count.parse().unwrap())
-}
-
 fn generate(spec: &str, seed: u64) -> Map {
     Map::generate(spec, seed).unwrap()
 }

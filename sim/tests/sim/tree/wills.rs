@@ -5,13 +5,14 @@ use std::time::Duration;
 
 use mesh_proto::{Event, Via};
 use mesh_sim::network::{Network, Options};
+use rand::Rng;
 use rand::seq::IndexedRandom;
-use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::{
-    alone, degree, dialling, generate, heir, hub, place, random_tree, roots, seeds, settled, total,
+    alone, degree, dialling, generate, heir, hub, place, random_tree, roots, settled, total,
 };
+use crate::random::for_each_seed;
 
 #[derive(Clone, Copy, Debug)]
 enum Order {
@@ -77,15 +78,15 @@ impl Original {
 fn delete_all(
     net: &mut Network,
     order: Order,
-    seed: u64,
+    rng: &mut ChaCha8Rng,
     mut check: impl FnMut(&mut Network, &Original, &str),
 ) {
-    let (original, mut rng) = (Original::of(net), ChaCha8Rng::seed_from_u64(seed));
+    let original = Original::of(net);
     let mut last_heir = None;
     while net.live().len() > 2 {
         let live = net.live();
         let victim = match order {
-            Order::Random => *live.choose(&mut rng).unwrap(),
+            Order::Random => *live.choose(rng).unwrap(),
             Order::HighestDegree => hub(net),
             Order::RootFirst => *live
                 .iter()
@@ -100,10 +101,7 @@ fn delete_all(
             net.stop(victim)
         }
         net.settle().unwrap();
-        let context = format!(
-            "seed {seed}, {order:?}, after {victim} with {} left",
-            live.len() - 1
-        );
+        let context = format!("{order:?}, after {victim} with {} left", live.len() - 1);
         for node in net.live() {
             assert_eq!(
                 place(net, node).label,
@@ -133,14 +131,15 @@ const ORDERS: [Order; 4] = [
 
 #[test]
 fn one_tree_keeps_the_papers_bounds_down_to_the_last_two_nodes() {
-    for (seed, order) in seeds(24).zip(ORDERS.into_iter().cycle()) {
+    for_each_seed(24, |seed, rng| {
+        let order = ORDERS[seed as usize % ORDERS.len()];
         let map = match seed / 4 % 6 {
             0 => generate("star:24", seed),
             1 => generate("line:12", seed),
             kind => random_tree(32, kind % 2 == 0, seed),
         };
         let mut net = settled(&map, held_off(seed, 1));
-        delete_all(&mut net, order, seed, |net, original, context| {
+        delete_all(&mut net, order, rng, |net, original, context| {
             let pairs = net.connected_pairs();
             for (route, &(a, b)) in net.routes(&pairs, Via::Tree).iter().zip(&pairs) {
                 let (way, hops) = (original.way(a, b), route.path.len() - 1);
@@ -159,12 +158,13 @@ fn one_tree_keeps_the_papers_bounds_down_to_the_last_two_nodes() {
                 );
             }
         });
-    }
+    });
 }
 
 #[test]
 fn any_mesh_delivers_by_its_first_labels_down_to_the_last_two_nodes() {
-    for (seed, order) in seeds(24).zip(ORDERS.into_iter().cycle()) {
+    for_each_seed(24, |seed, rng| {
+        let order = ORDERS[seed as usize % ORDERS.len()];
         let map = generate(["grid:5x4", "ba:24", "geo:20"][seed as usize / 4 % 3], seed);
         let mut net = settled(&map, held_off(seed, if seed % 24 < 12 { 1 } else { 8 }));
         let first: BTreeMap<_, _> = net
@@ -172,7 +172,7 @@ fn any_mesh_delivers_by_its_first_labels_down_to_the_last_two_nodes() {
             .into_iter()
             .map(|n| (n, net.router(n).locator()))
             .collect();
-        delete_all(&mut net, order, seed, |net, _, context| {
+        delete_all(&mut net, order, rng, |net, _, context| {
             let pairs = net.connected_pairs();
             for route in net.routes(&pairs, Via::Tree) {
                 assert!(route.delivered, "{context}: lost after {:?}", route.path);
@@ -191,7 +191,7 @@ fn any_mesh_delivers_by_its_first_labels_down_to_the_last_two_nodes() {
                 );
             }
         });
-    }
+    });
 }
 
 #[test]
