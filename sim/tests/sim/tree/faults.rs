@@ -27,6 +27,12 @@ fn endure(options: Options, rng: &mut ChaCha8Rng) -> Network {
         "grid:4x4", "ring:9", "ba:18", "geo:20", "star:7", "line:6", "gnp:12",
     ];
     let map = generate(specs.choose(rng).unwrap(), seed);
+    // A packet with a stale label may retrace its steps, but never goes round. On a detour to a node that is
+    // gone, the ring may also pass by once for each nearer node that it aims at.
+    let most_visits = match options.via {
+        Via::Tree => 4,
+        _ => 4 + map.nodes.len(),
+    };
     let mut net = Network::new(&map, options);
     let mut probes = Vec::new();
     for _ in 0..16 {
@@ -48,8 +54,10 @@ fn endure(options: Options, rng: &mut ChaCha8Rng) -> Network {
         let visits = path
             .iter()
             .map(|node| path.iter().filter(|&n| n == node).count());
-        // A packet with a stale label may have to retrace its steps, but never goes round.
-        assert!(visits.max().unwrap() <= 4, "seed {seed}: {path:?}");
+        assert!(
+            visits.max().unwrap() <= most_visits,
+            "seed {seed}: {path:?}"
+        );
     }
     net
 }
