@@ -105,6 +105,7 @@ pub(crate) enum Limit {
     PathLength,
     RingContacts,
     RingEntries,
+    RingSearches,
     HierarchyEntries,
     HierarchySearch,
     Flows,

@@ -72,7 +72,6 @@ pub(crate) trait Scheme {
 /// The packet that wants a next hop.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Heading {
-    pub(crate) source: Address,
     /// Never this node.
     pub(crate) target: Address,
     /// The link that it came in on, unless it starts here or came out of a detour.

@@ -25,7 +25,7 @@ const PIN_PATIENCE: Duration = Duration::from_secs(3);
 /// All that a sender holds for one target.
 #[derive(Default)]
 pub(super) struct Target {
-    pub(super) path: Option<Path>,
+    path: Option<Path>,
     pub(super) used: Time,
     trials: Vec<Sent>,
 }
@@ -34,10 +34,10 @@ pub(super) struct Target {
 pub(super) struct Path {
     pub(super) nodes: Vec<Address>,
     /// Its ports, as packets carry them.
-    pub(super) section: Vec<u8>,
+    section: Vec<u8>,
     pub(super) cost: u32,
     pub(super) line: Line,
-    pub(super) broken_since: Option<Time>,
+    broken_since: Option<Time>,
 }
 
 /// A first list of nodes, and all that tightening makes of it.
@@ -56,6 +56,14 @@ struct Sent {
     /// The rules that made its path, and the hops that they saved.
     rules: Vec<Rule>,
     saved: usize,
+}
+
+impl Target {
+    pub(super) fn working_path(&self) -> Option<&Path> {
+        self.path
+            .as_ref()
+            .filter(|path| path.broken_since.is_none())
+    }
 }
 
 impl Line {
@@ -144,11 +152,14 @@ impl Paths {
     pub(crate) fn section(&mut self, now: Time, to: Address) -> Option<&[u8]> {
         let target = self.targets.get_mut(&to)?;
         target.used = now;
-        let path = target
-            .path
-            .as_ref()
-            .filter(|path| path.broken_since.is_none())?;
-        Some(&path.section)
+        Some(&target.working_path()?.section)
+    }
+
+    pub(crate) fn leads_to(&self, to: Address) -> bool {
+        self.targets
+            .get(&to)
+            .and_then(Target::working_path)
+            .is_some()
     }
 
     fn open(&mut self, cx: &mut Context<'_>, to: Address) -> Option<&mut Target> {

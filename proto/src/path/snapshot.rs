@@ -35,10 +35,7 @@ pub struct PathSnapshot {
 impl Paths {
     pub(crate) fn snapshot(&self) -> PathsSnapshot {
         let paths = self.targets.iter().filter_map(|(&to, target)| {
-            let path = target
-                .path
-                .as_ref()
-                .filter(|path| path.broken_since.is_none())?;
+            let path = target.working_path()?;
             Some(PathSnapshot {
                 to,
                 path: path.nodes.clone(),

@@ -1,7 +1,7 @@
 //! Greedy forwarding. A packet carries its present aim and the rest of the way there. Each hop may change the aim,
 //! but only for a node strictly nearer the target or for a shorter way to the same one, so a packet cannot loop.
 //!
-//! A *setback* (a dead or suspect link, or a node that knows a nearer one and cannot reach it) starts that descent
+//! A *setback* (a dead link, a suspect one with no bypass, or a node that knows a nearer one and cannot reach it) starts that descent
 //! afresh, with the link or the node left out. After a few the packet insists, and takes even suspect links.
 
 use std::time::Duration;
@@ -15,7 +15,7 @@ use crate::scheme::{Context, Forward, Heading, Step};
 use crate::{Address, Port, Time, wire};
 
 /// Enough to try the nodes that are nearest the target on both sides, which have different ways to it.
-const MAX_SETBACKS: u8 = 24;
+const MAX_SETBACKS: u8 = 16;
 /// A fast flow finds one break many times before its owner has heard.
 const REPORT_GAP: Duration = Duration::from_millis(1);
 
@@ -27,6 +27,8 @@ struct Course {
     /// Links that are not to be used, and nodes that are not to be aimed at.
     avoid: Vec<[Address; 2]>,
     shun: Vec<Address>,
+    /// The rest of a way round a suspect link, last first. Nothing else changes until it ends.
+    bypass: Vec<Port>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -57,12 +59,6 @@ impl Course {
         self.setbacks >= MAX_SETBACKS
     }
 
-    fn may_take(&self, cx: &Context<'_>, port: Port) -> bool {
-        cx.links
-            .get(port)
-            .is_some_and(|link| !link.suspect || self.insists())
-    }
-
     fn set_back(&mut self, times: u8) {
         self.setbacks = self.setbacks.saturating_add(times);
         if self.insists() {
@@ -78,21 +74,16 @@ impl Forward for Ring {
         if course.avoid.len() + course.shun.len() > MAX_SETBACKS.into() {
             return Step::Stuck;
         }
-        let kept = self.keep_aim(cx, &mut course, heading.arrived);
-        if course.setbacks > 2 * MAX_SETBACKS {
-            return Step::Stuck;
+        if let Some(Aim {
+            by: Means::Way(leg),
+            ..
+        }) = &mut course.aim
+        {
+            leg.behind.extend(heading.arrived);
         }
-        let Some(mut aim) = self.choose_aim(cx, &mut course, kept, heading.target) else {
-            return Step::Stuck;
-        };
-        let port = match &mut aim.by {
-            Means::Way(leg) => leg.ahead.pop(),
-            Means::Entries(hops) => self.paths.toward(aim.node).map(|side| {
-                *hops = side.hops.saturating_sub(1);
-                side.port
-            }),
-        };
-        course.aim = Some(aim);
+        let port = self
+            .follow_bypass(cx, &mut course)
+            .or_else(|| self.steer(cx, &mut course, heading.target));
         section.clear();
         *section = wire::append(&course, std::mem::take(section));
         port.map_or(Step::Stuck, Step::Link)
@@ -100,25 +91,59 @@ impl Forward for Ring {
 }
 
 impl Ring {
-    /// The aim that the packet came with, unless it is reached or there is a setback.
-    fn keep_aim(
+    fn follow_bypass(&self, cx: &Context<'_>, course: &mut Course) -> Option<Port> {
+        let port = course.bypass.pop()?;
+        if cx.links.usable(port) {
+            return Some(port);
+        }
+        (course.aim, course.bypass) = (None, Vec::new());
+        course.set_back(1);
+        None
+    }
+
+    fn steer(
         &mut self,
         cx: &mut Context<'_>,
         course: &mut Course,
-        arrived: Option<Port>,
-    ) -> Option<Aim> {
-        let mut aim = course.aim.take().filter(|aim| aim.node != self.me)?;
+        target: Address,
+    ) -> Option<Port> {
+        let kept = self.keep_aim(cx, course);
+        if course.setbacks > 2 * MAX_SETBACKS {
+            return None;
+        }
+        let mut aim = self.choose_aim(cx, course, kept, target)?;
         let port = match &mut aim.by {
-            Means::Way(leg) => {
-                leg.behind.extend(arrived);
-                leg.ahead.last().copied()
-            }
+            Means::Way(leg) => leg.ahead.pop(),
+            Means::Entries(hops) => self.paths.toward(aim.node).map(|side| {
+                *hops = side.hops.saturating_sub(1);
+                side.port
+            }),
+        }?;
+        course.aim = Some(aim);
+        course
+            .bypass
+            .extend(self.bypasses.round(cx.links, port).unwrap_or_default());
+        course.bypass.pop().or(Some(port))
+    }
+
+    fn may_take(&self, cx: &Context<'_>, course: &Course, port: Port) -> bool {
+        let passable = || course.insists() || self.bypasses.round(cx.links, port).is_some();
+        cx.links
+            .get(port)
+            .is_some_and(|link| !link.suspect || passable())
+    }
+
+    /// The aim that the packet came with, unless it is reached or there is a setback.
+    fn keep_aim(&mut self, cx: &mut Context<'_>, course: &mut Course) -> Option<Aim> {
+        let aim = course.aim.take().filter(|aim| aim.node != self.me)?;
+        let port = match &aim.by {
+            Means::Way(leg) => leg.ahead.last().copied(),
             Means::Entries(hops) => {
                 let side = self.paths.toward(aim.node);
                 side.filter(|side| side.hops <= *hops).map(|side| side.port)
             }
         };
-        if port.is_some_and(|port| course.may_take(cx, port)) {
+        if port.is_some_and(|port| self.may_take(cx, course, port)) {
             return Some(aim);
         }
         match (port.and_then(|port| cx.links.get(port)), aim.by) {
@@ -161,7 +186,8 @@ impl Ring {
             return best;
         }
         let (blocked, contact) = self.contacts.nearest(target, |_, _| true)?;
-        if course.insists() || !nearer(blocked) {
+        // A node with a twin misses answers, so others may know what it does not.
+        if course.insists() || !nearer(blocked) && self.twin.forget_at.is_none() {
             return None;
         }
         let suspect = contact
@@ -185,7 +211,7 @@ impl Ring {
         let fit = |node, contact: &Contact| {
             contact.working_way().is_some_and(|way| {
                 way.first_hop()
-                    .is_some_and(|hop| course.may_take(cx, hop.port))
+                    .is_some_and(|hop| self.may_take(cx, course, hop.port))
                     && !course.shun.contains(&node)
                     && !course.avoid.iter().any(|&link| way.crosses(self.me, link))
             })
@@ -201,7 +227,7 @@ impl Ring {
         let blind = course.avoid.is_empty() && course.shun.is_empty();
         let by_entries = blind.then(|| {
             self.paths
-                .nearest(target, |side| course.may_take(cx, side.port))
+                .nearest(target, |side| self.may_take(cx, course, side.port))
         });
         let by_entries = by_entries.flatten().map(|(node, side)| Aim {
             node,

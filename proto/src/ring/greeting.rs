@@ -19,8 +19,18 @@ use crate::{Address, Port, Time};
 
 /// A greeting is steered round this many breaks. Stale fingers could otherwise keep it going round.
 const MAX_BREAKS: u8 = 4;
+/// A Hello is lost if its link falls silent. The last try comes when that link is known to be dead, and goes round it.
+const MAX_TRIES: u8 = 4;
 /// Contacts beyond the links' peers. A node in a mesh of a million needs about 100, and 400 while it forms.
 const MAX_CONTACTS: usize = 4096;
+
+/// A Hello that is out.
+#[derive(Clone, Copy)]
+pub(super) struct Awaited {
+    deadline: Time,
+    through: Address,
+    tries: u8,
+}
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Greeting {
@@ -71,11 +81,33 @@ impl Ring {
 
     /// Tries the way to `target` that leads through the contact `through`, which may be `target` itself.
     pub(super) fn greet(&mut self, cx: &mut Context<'_>, target: Address, through: Address) {
-        if self.awaited.contains_key(&target) {
-            return;
+        if !self.awaited.contains_key(&target) {
+            self.send_hello(cx, target, through, 1);
         }
+    }
+
+    /// Greets again those that have not answered in time, or gives them up.
+    pub(super) fn expire_greetings(&mut self, cx: &mut Context<'_>) {
+        let late = self.awaited.iter().filter(|(_, a)| a.deadline <= cx.now);
+        for (node, awaited) in late.map(|(&n, &a)| (n, a)).collect::<Vec<_>>() {
+            match awaited.tries < MAX_TRIES {
+                true => self.send_hello(cx, node, awaited.through, awaited.tries + 1),
+                false => self.give_up(cx, node),
+            }
+        }
+        self.timers.expire_at = self.awaited.values().map(|a| a.deadline).min();
+    }
+
+    fn send_hello(&mut self, cx: &mut Context<'_>, target: Address, through: Address, tries: u8) {
         let deadline = self.timers.await_answer(cx.now);
-        self.awaited.insert(target, deadline);
+        self.awaited.insert(
+            target,
+            Awaited {
+                deadline,
+                through,
+                tries,
+            },
+        );
         let keeping = self.contacts.get_mut(target).is_none_or(|contact| {
             contact.told_kept = contact.kept;
             contact.kept
@@ -136,7 +168,7 @@ impl Ring {
 
     fn pass_greeting(&mut self, cx: &mut Context<'_>, source: Address, mut greeting: Greeting) {
         let target = greeting.target;
-        match greeting.leg.ahead.pop() {
+        match self.bypasses.advance(cx.links, &mut greeting.leg) {
             Some(port) if cx.links.get(port).is_some() => {
                 return cx.send(port, &Message::Greeting(greeting));
             }

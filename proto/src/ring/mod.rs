@@ -4,6 +4,7 @@
 //! neighbours winds once, as the IterF paper proves, and both ends of every link are in one cycle, because a
 //! review has checked that. So there is one ring, and greedy forwarding always ends at the target.
 
+mod bypass;
 mod contacts;
 mod fingers;
 mod forward;
@@ -22,9 +23,10 @@ use std::time::Duration;
 use rand::Rng;
 use serde::{Deserialize, Serialize};
 
+use self::bypass::{Bypasses, Found, Search};
 use self::contacts::Contacts;
 use self::fingers::{Circle, Reach};
-use self::greeting::Greeting;
+use self::greeting::{Awaited, Greeting};
 use self::offers::{Candidate, Offer};
 use self::paths::{Cause, PathId, Paths, Setup};
 use self::repair::Break;
@@ -47,6 +49,8 @@ pub(crate) enum Message {
     Break(Break),
     Setup(Setup),
     Teardown(PathId, Cause),
+    Search(Search),
+    Found(Found),
 }
 
 impl Wire for Message {
@@ -56,8 +60,8 @@ impl Wire for Message {
 pub(crate) struct Ring {
     me: Address,
     contacts: Contacts,
-    /// Nodes that have been greeted, and by when they must answer.
-    awaited: BTreeMap<Address, Time>,
+    /// Nodes that have been greeted and have yet to answer.
+    awaited: BTreeMap<Address, Awaited>,
     /// What has been offered, and what has been lost, since the last round.
     candidates: Vec<Candidate>,
     lost: Vec<Address>,
@@ -67,6 +71,7 @@ pub(crate) struct Ring {
     /// Something has broken since the last review, so offers may have been lost.
     damaged: bool,
     paths: Paths,
+    bypasses: Bypasses,
     serial: u32,
     timers: Timers,
     twin: Twin,
@@ -88,6 +93,7 @@ impl Ring {
             neighbours: None,
             damaged: false,
             paths: Paths::default(),
+            bypasses: Bypasses::default(),
             serial: cx.rng.random(),
             timers: Timers::new(cx.now),
             twin: Twin::new(cx.rng.random(), cx.now),
@@ -113,12 +119,18 @@ impl Ring {
             Message::Break(report) => self.handle_break(cx, from, report),
             Message::Setup(setup) => self.set_up(cx, Some(port), setup),
             Message::Teardown(id, cause) => self.tear_down(cx, id, Some(port), cause),
+            Message::Search(search) => self.bypasses.handle_search(cx, from, search),
+            Message::Found(found) => self.bypasses.handle_found(cx, from, found),
         }
     }
 
     /// One of the paper's iterations.
     fn round(&mut self, cx: &mut Context<'_>) {
         let changed = self.choose_fingers(cx.now);
+        if self.twin.forget_at.is_some() {
+            // Their answers went to the twin, so there is nothing for others to look into.
+            self.lost.clear();
+        }
         self.damaged |= !self.lost.is_empty();
         if changed || !self.lost.is_empty() {
             self.timers.disturb(cx.now);
@@ -176,17 +188,6 @@ impl Ring {
         self.timers.stir(cx.now);
     }
 
-    fn expire_greetings(&mut self, cx: &mut Context<'_>) {
-        let late = self
-            .awaited
-            .iter()
-            .filter(|&(_, &deadline)| deadline <= cx.now);
-        for node in late.map(|(&node, _)| node).collect::<Vec<_>>() {
-            self.give_up(cx, node);
-        }
-        self.timers.expire_at = self.awaited.values().min().copied();
-    }
-
     fn prune(&mut self, now: Time) {
         let linger = self.timers.patience();
         self.contacts
@@ -215,18 +216,22 @@ impl Scheme for Ring {
             }
             LinkChange::Down => {
                 self.damaged = true;
+                self.bypasses.forget(port);
                 self.break_ways(cx, |way| {
                     way.first_hop().is_some_and(|hop| hop.port == port)
                 });
                 self.tear_down_link(cx, port);
             }
-            LinkChange::Cost | LinkChange::Suspect | LinkChange::Cleared => return,
+            LinkChange::Suspect => return self.bypasses.seek(cx.now, port),
+            LinkChange::Cleared => return self.bypasses.forget(port),
+            LinkChange::Cost => return,
         }
         self.timers.stir(cx.now);
         self.timers.disturb(cx.now);
     }
 
     fn handle_timeout(&mut self, cx: &mut Context<'_>) {
+        self.bypasses.handle_timeout(cx);
         if fired(&mut self.twin.forget_at, cx.now) {
             self.forget_twin(cx.now);
         }
@@ -246,7 +251,11 @@ impl Scheme for Ring {
     }
 
     fn poll_timeout(&self) -> Option<Time> {
-        earliest([self.timers.next(), self.twin.forget_at])
+        earliest([
+            self.timers.next(),
+            self.twin.forget_at,
+            self.bypasses.poll_timeout(),
+        ])
     }
 
     /// Every contact that is more than a link's peer, and every path entry.

@@ -65,7 +65,7 @@ impl Ring {
         if offer.leg.len() > MAX_PATH {
             return cx.out.tally.limited(Limit::PathLength);
         }
-        match offer.leg.ahead.pop() {
+        match self.bypasses.advance(cx.links, &mut offer.leg) {
             Some(port) if cx.links.get(port).is_some() => cx.send(port, &Message::Offer(offer)),
             None if offer.target == self.me => self.take_offer(cx, offer),
             dead => self.report_break(cx, offer.leg.behind, dead),
@@ -183,7 +183,7 @@ impl Ring {
             // A contact with a broken way is being greeted, which makes both ends offer everything.
             if let Some(way) = contact.working_way().filter(|_| news) {
                 let (mut leg, terms) = (Leg::from(way), wire::append(&offer, Vec::new()).into());
-                if let Some(port) = leg.ahead.pop() {
+                if let Some(port) = self.bypasses.advance(cx.links, &mut leg) {
                     cx.send(port, &Message::Offer(Offer { target, leg, terms }));
                 }
             }

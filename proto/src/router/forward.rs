@@ -64,7 +64,6 @@ impl Router {
         };
         packet.header.hops_left = hops_left;
         let heading = Heading {
-            source: packet.header.source,
             target: packet.header.target,
             arrived: match origin {
                 Origin::Link(port, _) => Some(port),

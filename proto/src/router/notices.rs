@@ -62,12 +62,15 @@ impl Router {
                 self.node.out.events.push_back(event);
             }
             Notice::Stale(target, rung) => {
-                self.flows.doubt(target);
-                if let Some(paths) = &mut self.schemes.paths
-                    && rung == Rung::Path as u8
-                {
-                    paths.broke(&mut self.node.context(), target);
+                match &mut self.schemes.paths {
+                    Some(paths) if rung == Rung::Path as u8 => {
+                        paths.broke(&mut self.node.context(), target)
+                    }
+                    // Only a survey went by that rung, and hurrying the next would do the flow no good.
+                    Some(paths) if paths.leads_to(target) => return,
+                    _ => {}
                 }
+                self.flows.doubt(target);
             }
         }
     }

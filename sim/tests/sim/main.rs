@@ -6,6 +6,7 @@ mod network;
 mod path;
 mod random;
 mod ring;
+mod schedules;
 mod study;
 mod testbed;
 mod tree;
