@@ -31,6 +31,8 @@ pub(super) struct Contact {
     /// When it last sent a greeting, and when it was last in use.
     pub(super) greeted: Time,
     pub(super) used: Time,
+    /// Each repair moves this on, so it is far ahead only if the way keeps breaking.
+    pub(super) strained_until: Time,
 }
 
 impl Contact {
@@ -91,6 +93,7 @@ impl Contacts {
                 owed: true,
                 greeted: now,
                 used: now,
+                strained_until: now,
             };
             self.addresses.insert(index, node);
             self.contacts.insert(index, contact);

@@ -86,6 +86,15 @@ impl Ring {
         }
     }
 
+    /// As [`Self::greet`], but after a pause.
+    pub(super) fn greet_later(&mut self, now: Time, target: Address) {
+        self.awaited.entry(target).or_insert_with(|| Awaited {
+            deadline: self.timers.await_answer(now),
+            through: target,
+            tries: 0,
+        });
+    }
+
     /// Greets again those that have not answered in time, or gives them up.
     pub(super) fn expire_greetings(&mut self, cx: &mut Context<'_>) {
         let late = self.awaited.iter().filter(|(_, a)| a.deadline <= cx.now);
@@ -156,13 +165,17 @@ impl Ring {
             greeting.run = self.twin.run;
             return self.welcome(cx, source, greeting);
         }
-        // A Welcome tests the shortcuts in its Hello's trail. Nothing would test its own, so those are links only.
-        let trusting = is_hello && source != greeting.target;
-        greeting.trail.tighten(self.me, |node| {
-            let contact = self.contacts.get(node)?;
-            let good = contact.standing == Standing::Sound && (trusting || contact.is_linked());
-            good.then_some(&contact.way)
-        });
+        greeting.trail.cut_loop(self.me, cx.links);
+        // After a break, a shortcut may have the same fault.
+        if greeting.breaks == 0 {
+            // A Welcome tests the shortcuts in its Hello's trail. Nothing would test its own, so those are links only.
+            let trusting = is_hello && source != greeting.target;
+            greeting.trail.tighten(|node| {
+                let contact = self.contacts.get(node)?;
+                let good = contact.standing == Standing::Sound && (trusting || contact.is_linked());
+                good.then_some(&contact.way)
+            });
+        }
         self.pass_greeting(cx, source, greeting);
     }
 
@@ -227,10 +240,6 @@ impl Ring {
 
     /// Takes the source of a greeting as a contact.
     fn meet(&mut self, cx: &mut Context<'_>, source: Address, greeting: &Greeting) {
-        // Where a loop was cut, the trail leaves by the link of an earlier visit, which may have died since.
-        if !greeting.trail.starts_on(cx.links) {
-            return;
-        }
         let wanted = self.awaited.remove(&source).is_some();
         let full = self.contacts.addresses().len() >= MAX_CONTACTS + cx.links.len();
         if source == self.me {
@@ -258,7 +267,8 @@ impl Ring {
             target if target == self.me => Purpose::Welcome,
             target => Purpose::Instead(target),
         };
-        (greeting.target, greeting.status, greeting.breaks) = (source, self.status(keeping), 0);
+        (greeting.target, greeting.status) = (source, self.status(keeping));
+        greeting.breaks = greeting.breaks.min(1);
         let trail = std::mem::take(&mut greeting.trail);
         greeting.set_leg(source, &trail);
         self.pass_greeting(cx, self.me, greeting);

@@ -1,6 +1,8 @@
 //! Failures, which the paper does not have: a relay that finds a way broken tells its owner, who greets the contact
 //! again. If that goes unanswered the contact is lost, and the others are asked for the next best.
 
+use std::time::Duration;
+
 use serde::{Deserialize, Serialize};
 
 use super::contacts::Standing;
@@ -10,6 +12,11 @@ use crate::counters::Limit;
 use crate::scheme::Context;
 use crate::wire::MAX_PATH;
 use crate::{Address, Port};
+
+/// A way that breaks more than five times in a row is repaired after a pause. Where two nodes have one address, a
+/// repair can itself be what breaks the way back.
+const STRAIN: Duration = Duration::from_secs(2);
+const MAX_STRAIN: Duration = Duration::from_secs(10);
 
 /// Goes back along a leg that has failed. Each node that it passes may hold a way with the same fault.
 #[derive(Serialize, Deserialize)]
@@ -52,12 +59,16 @@ impl Ring {
         for (node, contact) in self.contacts.iter_mut() {
             if contact.working_way().is_some_and(&faulty) {
                 contact.standing = Standing::Broken;
-                broken.push((node, contact.is_active()));
+                contact.strained_until =
+                    contact.strained_until.clamp(cx.now, cx.now + MAX_STRAIN) + STRAIN;
+                let strained = contact.strained_until - cx.now > MAX_STRAIN;
+                broken.push((node, contact.is_active(), strained));
             }
         }
-        for (node, wanted) in broken {
+        for (node, wanted, strained) in broken {
             self.repairs += u64::from(wanted);
             match wanted {
+                true if strained => self.greet_later(cx.now, node),
                 true => self.greet(cx, node, node),
                 false => drop(self.contacts.remove(node)),
             }

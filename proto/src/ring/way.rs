@@ -14,7 +14,15 @@ pub(super) struct Hop {
     pub(super) port: Port,
 }
 
-/// The hops to a node, last first. No node is on it twice.
+impl Hop {
+    fn is_on(self, links: &Links) -> bool {
+        links
+            .get(self.port)
+            .is_some_and(|link| link.peer == self.node)
+    }
+}
+
+/// The hops to a node, last first.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(super) struct Way(pub(super) Vec<Hop>);
 
@@ -60,12 +68,7 @@ impl Way {
 
     /// Whether its first link is still there.
     pub(super) fn starts_on(&self, links: &Links) -> bool {
-        let leads = |hop: Hop| {
-            links
-                .get(hop.port)
-                .is_some_and(|link| link.peer == hop.node)
-        };
-        self.first_hop().is_some_and(leads)
+        self.first_hop().is_some_and(|hop| hop.is_on(links))
     }
 
     /// The nodes in the order in which they are crossed, the owner left out.
@@ -91,11 +94,17 @@ impl Way {
         dead.is_some() && hops.next().map(|hop| hop.port) == dead
     }
 
-    /// Shortens a way that starts at `me` by the best of the ways that `known` has to the nodes on it.
-    pub(super) fn tighten<'a>(&mut self, me: Address, known: impl Fn(Address) -> Option<&'a Self>) {
-        if let Some(index) = self.0.iter().position(|hop| hop.node == me) {
-            return self.0.truncate(index);
+    /// Cuts the loop from a way that starts at `me`, unless the link that it would then start on is not there.
+    pub(super) fn cut_loop(&mut self, me: Address, links: &Links) {
+        let leads = |hop: &Hop| hop.is_on(links);
+        let earlier = self.0.iter().position(|hop| hop.node == me);
+        if let Some(index) = earlier.filter(|&index| self.0[..index].last().is_none_or(leads)) {
+            self.0.truncate(index);
         }
+    }
+
+    /// Shortens a way by the best of the ways that `known` has to the nodes on it.
+    pub(super) fn tighten<'a>(&mut self, known: impl Fn(Address) -> Option<&'a Self>) {
         let shortcuts = self.0.iter().enumerate();
         let shortcuts = shortcuts.filter_map(|(index, hop)| Some((index, known(hop.node)?)));
         let best = shortcuts.min_by_key(|(index, way)| index + way.len());
