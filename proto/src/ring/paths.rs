@@ -151,8 +151,9 @@ impl Ring {
     pub(super) fn set_up(&mut self, cx: &mut Context<'_>, from: Option<Port>, mut setup: Setup) {
         let (id, hops, left) = (setup.id, setup.hops, setup.ahead.len());
         let onward = setup.ahead.pop();
+        // An entry that turned back could not tell a teardown from ahead from one from behind.
         let leads_on = onward.map_or(id.to == self.me, |port| {
-            id.to != self.me && cx.links.get(port).is_some()
+            id.to != self.me && Some(port) != from && cx.links.get(port).is_some()
         });
         let crossed_itself =
             self.paths.entries.contains_key(&id) || from.is_some() && id.from == self.me;

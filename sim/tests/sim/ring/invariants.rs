@@ -92,7 +92,9 @@ pub(crate) fn assert_no_orphans(net: &Network) {
             let [from, to] = [i, (i + step) % members.len()].map(|i| net.address(members[i]));
             let (mut prev, mut at) = (None, Some(from));
             while let Some(here) = at {
-                let entry = entries.remove(&[from, to, here]).expect("a path has a gap");
+                let entry = entries.remove(&[from, to, here]);
+                let entry = entry
+                    .unwrap_or_else(|| panic!("the path {from} to {to}, {step} on, lacks {here}"));
                 assert_eq!(entry.prev, prev);
                 (prev, at) = (at, entry.next);
             }
