@@ -11,6 +11,7 @@ mod ip;
 mod message;
 mod names;
 mod socket;
+mod window;
 pub(crate) mod wire;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -25,7 +26,6 @@ use tokio::sync::{Semaphore, mpsc};
 use self::socket::OverlaySocket;
 use crate::identity::Identity;
 use crate::inbox::Inbox;
-use crate::link::congestion;
 use crate::lock;
 use crate::metrics::Tally;
 use crate::node::SessionPacket;
@@ -153,7 +153,7 @@ fn transport(streams: u32) -> Arc<TransportConfig> {
         .stream_receive_window(STREAM_WINDOW.into())
         .send_window(2 * u64::from(STREAM_WINDOW))
         .max_idle_timeout(Some(VarInt::from_u32(IDLE.as_millis() as u32).into()))
-        .congestion_controller_factory(congestion::factory())
+        .congestion_controller_factory(Arc::new(window::Factory))
         .initial_rtt(INITIAL_RTT)
         .initial_mtu(PACKET)
         .min_mtu(PACKET)
