@@ -23,7 +23,7 @@ impl Destination {
             Self::Address(address) => Ok(*address),
             Self::Name(name) => client
                 .start(&Request::Resolve { name: name.clone() })?
-                .reply(wait),
+                .reply_from(name, wait),
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Finds the daemon and talks to it, one connection for each job.
 
+use std::fmt::Display;
 use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
 use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
@@ -96,6 +97,15 @@ pub(crate) struct Job(BufReader<UnixStream>);
 impl Job {
     /// The next reply, if it comes within `wait`.
     pub(crate) fn reply<T: DeserializeOwned>(&mut self, wait: Duration) -> Reply<T> {
+        self.reply_from("meshd", wait)
+    }
+
+    /// As [`Job::reply`], for a reply that waits on `whom`.
+    pub(crate) fn reply_from<T: DeserializeOwned>(
+        &mut self,
+        whom: impl Display,
+        wait: Duration,
+    ) -> Reply<T> {
         // A timeout of zero is not allowed.
         let wait = wait.max(Duration::from_millis(1));
         self.0
@@ -103,7 +113,12 @@ impl Job {
             .set_read_timeout(Some(wait))
             .map_err(lost)?;
         let mut line = String::new();
-        self.0.read_line(&mut line).map_err(lost)?;
+        self.0
+            .read_line(&mut line)
+            .map_err(|error| match error.kind() {
+                ErrorKind::WouldBlock => Failure::transient(format!("no answer from {whom}")),
+                _ => lost(error),
+            })?;
         if !line.ends_with('\n') {
             return Err(lost(ErrorKind::UnexpectedEof.into()));
         }
@@ -140,9 +155,6 @@ pub(crate) fn write_chunk(mut to: &UnixStream, chunk: &[u8]) -> io::Result<()> {
 }
 
 /// What to tell the user when the connection to the daemon fails.
-pub(crate) fn lost(error: io::Error) -> Failure {
-    Failure::transient(match error.kind() {
-        ErrorKind::WouldBlock | ErrorKind::TimedOut => "no answer came in time",
-        _ => "lost the connection to meshd, which may have stopped",
-    })
+pub(crate) fn lost(_: io::Error) -> Failure {
+    Failure::transient("lost the connection to meshd, which may have stopped")
 }

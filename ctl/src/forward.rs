@@ -90,7 +90,7 @@ fn carry(client: &Client, args: &Args, tcp: &TcpStream) -> anyhow::Result<()> {
             via: args.scheme.via,
             port: *port,
         })?;
-        job.reply(patience.left()).map(|()| job)
+        job.reply_from(to, patience.left()).map(|()| job)
     });
     let mut job = opened.with_context(|| format!("cannot reach port {port} of {dest}"))?;
     let daemon = job.writer()?;

@@ -18,7 +18,8 @@ use crate::node::Handle;
 const BACKLOG: usize = 256;
 /// Several round trips of the planet.
 const LOOKUP: Duration = Duration::from_millis(1500);
-const PINNING: Duration = Duration::from_secs(5);
+/// A round trip along the longest detour.
+const PINNING: Duration = Duration::from_secs(3);
 const PINNING_POLL: Duration = Duration::from_millis(10);
 /// How long `status` shows a warning, and how long the same one stays out of the log.
 const WARNING_LIFE: Duration = Duration::from_secs(10 * 60);
@@ -127,7 +128,7 @@ impl Queries {
         to: Address,
         relays: Vec<Address>,
     ) -> Result<PathSnapshot, Failure> {
-        let events = self.events.subscribe();
+        let (events, earlier) = (self.events.subscribe(), self.pinned(to).await);
         let asked = self
             .core
             .with_router(move |router, now| router.pin_path(now, to, &relays));
@@ -136,25 +137,30 @@ impl Queries {
             Event::Warning(text) if text.contains(&to.to_string()) => Some(text),
             _ => None,
         });
-        let pinned = async {
-            loop {
-                let paths = self
-                    .core
-                    .with_router(|router, _| router.paths())
-                    .await
-                    .paths;
-                if let Some(path) = paths.into_iter().find(|path| path.to == to && path.pinned) {
-                    return path;
-                }
+        let changed = async {
+            while self.pinned(to).await == earlier {
                 sleep(PINNING_POLL).await;
             }
         };
         tokio::select! {
-            text = failed => Err(Failure::refused(text)),
-            path = timeout(PINNING, pinned) => path.map_err(|_| {
-                Failure::refused(format!("no answer from {to} along that path; each relay must be linked to the next"))
-            }),
+            text = failed => return Err(Failure::refused(text)),
+            // A path that is pinned twice tightens to what it was, and no change is ever seen.
+            _ = timeout(PINNING, changed) => {}
         }
+        self.pinned(to).await.ok_or_else(|| {
+            Failure::refused(format!(
+                "no answer from {to} along that path; each relay must be linked to the next"
+            ))
+        })
+    }
+
+    async fn pinned(&self, to: Address) -> Option<PathSnapshot> {
+        let paths = self
+            .core
+            .with_router(|router, _| router.paths())
+            .await
+            .paths;
+        paths.into_iter().find(|path| path.to == to && path.pinned)
     }
 }
 

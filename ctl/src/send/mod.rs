@@ -139,7 +139,7 @@ impl Sending<'_> {
             self.body.bytes,
         );
         let mut job = self.client.start(&Request::Send { to, via, id, bytes })?;
-        if let SendStep::Duplicate { checksum } = job.reply(patience.left())? {
+        if let SendStep::Duplicate { checksum } = job.reply_from(to, patience.left())? {
             return self.compare(to, checksum);
         }
         self.bar.reset();
@@ -162,7 +162,7 @@ impl Sending<'_> {
 
     fn watch(&self, job: &mut Job, patience: &mut Patience) -> Reply<()> {
         loop {
-            match job.reply(patience.left())? {
+            match job.reply_from(&self.args.dest, patience.left())? {
                 SendStep::Received(bytes) => self.bar.set_position(bytes),
                 SendStep::Stored => return Ok(()),
                 step => {
