@@ -67,6 +67,7 @@ x-node: &node
     interval: 5s
     timeout: 5s
     retries: 6
+    start_period: 2m # Starting many containers at once can starve them all.
   sysctls:
     net.ipv4.ip_nonlocal_bind: 1 # A node can restart while one of its links is cut.
 "#,
