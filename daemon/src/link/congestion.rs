@@ -168,8 +168,9 @@ impl Controller for ByDelay {
         if self.draining == 0 {
             return self.window;
         }
+        // Half, as in BBRv2, so that a base which was measured through a queue is soon corrected.
         let in_the_pipe = self.base.div_duration_f64(self.base + self.queue());
-        MIN_WINDOW.max((self.window as f64 * in_the_pipe * 0.75) as u64)
+        MIN_WINDOW.max((self.window as f64 * in_the_pipe / 2.0) as u64)
     }
 
     fn clone_box(&self) -> Box<dyn Controller> {
