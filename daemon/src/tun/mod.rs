@@ -3,6 +3,7 @@
 //! The keys come from a session, which the rest of the daemon opens when asked. Packets wait for that.
 
 mod device;
+mod offload;
 mod packet;
 mod peers;
 mod replay;
@@ -50,6 +51,8 @@ impl Context<'_> {
 
 pub(crate) struct Ip {
     device: Device,
+    /// The packet last received.
+    opened: Vec<u8>,
     state: State,
 }
 
@@ -67,6 +70,7 @@ impl Ip {
     pub(crate) fn new(settings: &TunSettings, me: Address) -> Result<Self, StartError> {
         Ok(Self {
             device: Device::open(&settings.name, settings.mtu.unwrap_or(DEFAULT_MTU), me)?,
+            opened: Vec::new(),
             state: State {
                 me,
                 peers: BTreeMap::new(),
@@ -89,20 +93,10 @@ impl Ip {
     /// Sends a batch of the kernel's packets, and gives up on those that have waited too long.
     pub(crate) fn exchange(&mut self, cx: &mut Context<'_>) {
         let mut taken = 0;
-        while taken < READ_BATCH {
-            match self.device.read(|buffer| self.state.send(cx, buffer)) {
-                Ok(0) => break,
-                Ok(count) => taken += count,
-                Err(why) => {
-                    if why == Dropped::IpInterface {
-                        cx.tally.warn(
-                            "the IP interface was deleted: restart meshd to make it again".into(),
-                        );
-                    }
-                    cx.tally.dropped(why);
-                    break;
-                }
-            }
+        while taken < READ_BATCH
+            && let Some(run) = self.device.read(cx.tally)
+        {
+            taken += offload::split(run, |buffer| self.state.send(cx, buffer));
         }
         while let Some(held) = self.state.waiting.take_expired(cx.now) {
             cx.tally.dropped(Dropped::IpNoSession);
@@ -119,11 +113,9 @@ impl Ip {
         if let Some(peer) = self.state.peers.get_mut(&source)
             && let Some(keys) = peer.keys.iter_mut().find(|keys| keys.named_by(sealed))
         {
-            match self
-                .device
-                .write(cx.tally, |out| keys.open(sealed, source, me, out))
-            {
+            match keys.open(sealed, source, me, &mut self.opened) {
                 Ok(()) => {
+                    self.device.write(&self.opened, cx.tally);
                     cx.tally.ip_received += 1;
                     peer.heard();
                 }
@@ -137,10 +129,7 @@ impl Ip {
     /// Hands the kernel what has arrived.
     pub(crate) fn flush(&mut self, cx: &mut Context<'_>) {
         for error in self.state.complaints.drain(..) {
-            let _ = self.device.write(cx.tally, |out| {
-                out.extend(error);
-                Ok(())
-            });
+            self.device.write(&error, cx.tally);
         }
         self.device.flush(cx.tally);
     }

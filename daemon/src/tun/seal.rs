@@ -125,13 +125,13 @@ impl Keys {
         sealed
     }
 
-    /// Appends to `out` the packet that `peer` sealed for `me`. After an error, what was appended is rubbish.
+    /// Makes `packet` the one that `peer` sealed for `me`. After an error it is rubbish.
     pub(super) fn open(
         &mut self,
         sealed: &[u8],
         peer: Address,
         me: Address,
-        out: &mut Vec<u8>,
+        packet: &mut Vec<u8>,
     ) -> Result<(), Dropped> {
         let (&header, rest) = sealed
             .split_first_chunk::<HEADER>()
@@ -144,9 +144,7 @@ impl Keys {
             u32::from_be_bytes([header[at], header[at + 1], header[at + 2], header[at + 3]])
         };
         let (epoch, number) = (field(4), field(8));
-        let start = out.len();
-        out.resize(start + KEPT_AT + text.len(), 0);
-        let packet = &mut out[start..];
+        packet.resize(KEPT_AT + text.len(), 0);
         let mut decrypt = |key: &LessSafeKey| {
             let nonce = Nonce::assume_unique_for_key(header);
             let opened =
