@@ -19,6 +19,8 @@ mod round_trip;
 mod show;
 mod socket;
 mod table;
+#[cfg(test)]
+mod tests;
 mod traffic;
 pub(crate) mod watch;
 mod wire;

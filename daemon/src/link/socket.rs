@@ -44,19 +44,7 @@ impl Socket {
             socket.set_only_v6(only_ipv6)?;
         }
         socket.bind(&local.into())?;
-        // With CAP_NET_ADMIN the system's limit does not apply.
-        if setsockopt(&socket, sockopt::RcvBufForce, &BUFFER).is_err() {
-            socket.set_recv_buffer_size(BUFFER)?;
-        }
-        if setsockopt(&socket, sockopt::SndBufForce, &BUFFER).is_err() {
-            socket.set_send_buffer_size(BUFFER)?;
-        }
-        if socket.recv_buffer_size()?.min(socket.send_buffer_size()?) < BUFFER {
-            tally.warn(format!(
-                "the kernel grants small UDP buffers, which may slow fast links; to lift that, run \
-                 `sysctl -w net.core.rmem_max={BUFFER} net.core.wmem_max={BUFFER}`"
-            ));
-        }
+        grow_buffers(&socket, BUFFER, tally)?;
         let udp = UdpSocket::from(socket);
         let state = UdpSocketState::new((&udp).into())?;
         Ok(Self {
@@ -148,6 +136,23 @@ impl Socket {
         );
         Ok(())
     }
+}
+
+fn grow_buffers(socket: &socket2::Socket, size: usize, tally: &mut Tally) -> io::Result<()> {
+    // With CAP_NET_ADMIN the system's limit does not apply.
+    if setsockopt(socket, sockopt::RcvBufForce, &size).is_err() {
+        socket.set_recv_buffer_size(size)?;
+    }
+    if setsockopt(socket, sockopt::SndBufForce, &size).is_err() {
+        socket.set_send_buffer_size(size)?;
+    }
+    if socket.recv_buffer_size()?.min(socket.send_buffer_size()?) < size {
+        tally.warn(format!(
+            "the kernel grants small UDP buffers, which may slow fast links; to lift that, run \
+                 `sysctl -w net.core.rmem_max={size} net.core.wmem_max={size}`"
+        ));
+    }
+    Ok(())
 }
 
 pub(super) fn is(error: &io::Error, errno: Errno) -> bool {
@@ -255,4 +260,47 @@ fn cannot_listen(address: SocketAddr, error: &io::Error) -> StartError {
         _ => error.to_string(),
     };
     StartError(format!("cannot listen on {address}: {cause}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn small_buffers_are_warned_of_once() {
+        let socket = UdpSocket::bind("127.0.0.1:0").unwrap().into();
+        let mut tally = Tally::default();
+        for _ in 0..2 {
+            grow_buffers(&socket, i32::MAX as usize, &mut tally).unwrap();
+        }
+        assert!(matches!(&tally.warnings[..], [warning] if warning.contains("rmem_max")));
+    }
+
+    #[tokio::test]
+    async fn when_offload_fails_the_packets_go_singly_with_one_warning() {
+        let (receiver, mut tally) = (UdpSocket::bind("127.0.0.1:0").unwrap(), Tally::default());
+        let mut socket =
+            Socket::bind("127.0.0.1:0".parse().unwrap(), false, false, &mut tally).unwrap();
+        // No kernel takes this many segments at once.
+        let run = quinn_proto::Transmit {
+            destination: receiver.local_addr().unwrap(),
+            ecn: None,
+            size: 2_000,
+            segment_size: Some(10),
+            src_ip: None,
+        };
+        for _ in 0..2 {
+            socket.send(&run, &[7; 2_000], &mut tally).unwrap();
+        }
+        assert_eq!(receiver.recv(&mut [0; 100]).unwrap(), 10);
+        assert_eq!(socket.max_segments, 1);
+        assert_eq!(
+            tally
+                .warnings
+                .iter()
+                .filter(|w| w.contains("offload"))
+                .count(),
+            1
+        );
+    }
 }

@@ -39,7 +39,12 @@ fn a_peer_that_is_this_node_or_inside_the_overlay_is_refused_with_the_reason() {
     let mut launch = Launch::new(&[]);
     launch.flags = vec!["--peer".into(), launch.endpoint()];
     let daemon = launch.start();
-    wait_until("the reason", || daemon.json(&["peers"]).to_string().contains("this node itself"));
+    wait_until("the reason", || {
+        daemon
+            .json(&["peers"])
+            .to_string()
+            .contains("this node itself")
+    });
     run(&mut Launch::new(&["--peer=[fd6d::1]:7000"]).command()).failure(2, "inside the overlay");
     run(&mut Launch::new(&["--peer=[fe80::1]:7000"]).command()).failure(2, "%eth0");
 }
@@ -65,11 +70,11 @@ fn the_leaves_of_a_star_outlive_its_hub_and_then_its_heir() {
 
 #[test]
 fn a_hub_with_200_links_stays_small_and_answers() {
-    let hub = Daemon::start(&[]);
-    let leaf = |_| Daemon::start(&["--no-heal-dial", "--peer", &hub.endpoint()]);
-    let leaves: Vec<_> = (0..200).map(leaf).collect();
+    let spokes: Vec<_> = (1..=200).map(|leaf| (leaf, 0)).collect();
+    let mesh = Mesh::start(201, &spokes, |_| vec!["--no-heal-dial".into()]);
+    let hub = &mesh[0];
     hub.wait_for_links(200);
-    leaves[0].deliver_to(&leaves[199], &[]);
+    mesh[1].deliver_to(&mesh[200], &[]);
     assert!(hub.memory_kb("VmHWM") < 150_000);
 }
 
@@ -77,12 +82,18 @@ fn a_hub_with_200_links_stays_small_and_answers() {
 fn a_thousand_dials_with_a_wrong_secret_leave_a_node_small_quiet_and_in_service() {
     let with_secret = |secret: &str, flags: Vec<String>| {
         let mut launch = Launch::new(&[]);
-        launch.flags = [flags, vec!["--secret-file".into(), launch.write("secret", secret)]].concat();
+        launch.flags = [
+            flags,
+            vec!["--secret-file".into(), launch.write("secret", secret)],
+        ]
+        .concat();
         launch.start()
     };
     const SECRET: &str = "the secret of the members";
     // One peer dials each of many ports, since it pauses between its dials to any one.
-    let ports = (0..250).map(|_| Launch::new(&[]).endpoint()).collect::<Vec<_>>();
+    let ports = (0..250)
+        .map(|_| Launch::new(&[]).endpoint())
+        .collect::<Vec<_>>();
     let each = |flag: &str| ports.iter().map(|port| format!("{flag}={port}")).collect();
     let node = with_secret(SECRET, each("--listen"));
     let _outsider = with_secret("a guess at that secret", each("--peer"));
@@ -95,9 +106,17 @@ fn a_thousand_dials_with_a_wrong_secret_leave_a_node_small_quiet_and_in_service(
 #[test]
 fn traffic_goes_round_a_link_with_an_added_cost() {
     let mesh = Mesh::line(3);
-    mesh[0].ctl(&["peers", "add", &format!("{}+10", mesh[2].endpoint())]).success();
+    mesh[0]
+        .ctl(&["peers", "add", &format!("{}+10", mesh[2].endpoint())])
+        .success();
     mesh[0].wait_for_links(2);
-    wait_until("the cheaper way", || mesh[2].path_to(&mesh[0], "tree").len() == 3);
-    mesh[0].ctl(&["peers", "add", &mesh[2].endpoint()]).success();
-    wait_until("the direct way", || mesh[2].path_to(&mesh[0], "tree").len() == 2);
+    wait_until("the cheaper way", || {
+        mesh[2].path_to(&mesh[0], "tree").len() == 3
+    });
+    mesh[0]
+        .ctl(&["peers", "add", &mesh[2].endpoint()])
+        .success();
+    wait_until("the direct way", || {
+        mesh[2].path_to(&mesh[0], "tree").len() == 2
+    });
 }

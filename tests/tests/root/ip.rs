@@ -249,3 +249,25 @@ fn what_keeps_the_interface_from_being_made_is_mended_or_named() {
     let daemon = host.start(&["--tun=mesh0"]);
     assert!(host.sh("ip address show mesh0").contains(&daemon.address));
 }
+
+#[test]
+#[ignore = "needs root"]
+fn a_run_of_udp_datagrams_arrives_one_by_one() {
+    let ([near, far], [first, last]) = &ip_mesh::<2>(&[(0, 1)], &[]);
+    near.wait_to_reach(last);
+    let python = |name: &str, code: &str| {
+        let script = format!("from socket import *\ns = socket(AF_INET6, SOCK_DGRAM)\n{code}");
+        format!("python3 -u {}", first.launch.write(name, script))
+    };
+    let receive =
+        "s.settimeout(40); s.bind(('::', 9)); print(); print([len(s.recv(9000)) for _ in 'abc'])";
+    let mut receiver = far.spawn(&python("receive.py", receive));
+    receiver.line();
+    // 103 is UDP_SEGMENT.
+    let send = format!(
+        "s.setsockopt(SOL_UDP, 103, 1000); s.sendto(b'x' * 2501, ('{}', 9))",
+        last.address
+    );
+    near.sh(&python("send.py", &send));
+    assert_eq!(receiver.line(), "[1000, 1000, 501]\n");
+}
