@@ -15,20 +15,16 @@ impl Prometheus {
     fn get(&self, path: &str, query: &str) -> Value {
         let url = format!("http://127.0.0.1:{}/api/v1/{path}", self.0);
         let mut curl = Command::new("curl");
-        curl.args([
-            "--silent",
-            "--show-error",
-            "--fail-with-body",
-            "--noproxy",
-            "*",
-        ]);
+        curl.args(["--silent", "--show-error", "--fail", "--noproxy", "*"]);
         curl.args(["--get", "--data-urlencode", &format!("query={query}"), &url]);
+        // Prometheus may still be starting.
+        curl.args(["--retry", "5", "--retry-all-errors"]);
         run(&mut curl).success().json()["data"].take()
     }
 
     /// The first number that `query` gives now, if any.
     pub(crate) fn value(&self, query: &str) -> Option<f64> {
-        let value = self.get("query", query)["result"][0]["value"][1].take();
+        let value = self.get("query", query)["result"][0]["value"][1].clone();
         value
             .as_str()?
             .parse()
