@@ -11,7 +11,8 @@ use bytes::Bytes;
 use ed25519_dalek::SigningKey;
 use libfuzzer_sys::arbitrary::{self, Arbitrary};
 use mesh_proto::{
-    Address, Cargo, Cell, Channel, Config, Event, HierarchyConfig, LinkEvent, Name, NameRecord, Port, Router, Time, Via,
+    Address, Cargo, Cell, Channel, Config, Event, HierarchyConfig, LinkEvent, Name, NameRecord,
+    Port, Router, Time, Via,
 };
 
 const NODES: usize = 5;
@@ -29,8 +30,12 @@ static CONFIGS: LazyLock<[Config; NODES]> = LazyLock::new(|| {
         let key = SigningKey::from_bytes(&seed).verifying_key();
         let mut config = Config::new(Address::from_public_key(key.as_bytes()), seed);
         config.name = (node == 0).then(|| NameRecord::sign(&name(), &seed));
-        config.cell = Some(Cell([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 2, 0]][node]));
-        config.hierarchy = HierarchyConfig::default().with_max_entries(3 + 2 * node).ok();
+        config.cell = Some(Cell(
+            [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 2, 0]][node],
+        ));
+        config.hierarchy = HierarchyConfig::default()
+            .with_max_entries(3 + 2 * node)
+            .ok();
         config
     })
 });
@@ -99,7 +104,11 @@ impl Mesh {
             config.name.take_if(|_| !named);
             Router::new(config, Time::ZERO)
         });
-        let mut mesh = Self { routers, in_flight: VecDeque::new(), now: Time::ZERO };
+        let mut mesh = Self {
+            routers,
+            in_flight: VecDeque::new(),
+            now: Time::ZERO,
+        };
         LINKS.into_iter().for_each(|(a, b)| mesh.open(a, b));
         mesh
     }
@@ -119,14 +128,28 @@ impl Mesh {
             Step::Lose => drop(self.in_flight.pop_front()),
             Step::Repeat => {
                 let next = self.in_flight.front();
-                let copy = next.map(|next| Frame { bytes: next.bytes.clone(), ..*next });
+                let copy = next.map(|next| Frame {
+                    bytes: next.bytes.clone(),
+                    ..*next
+                });
                 self.in_flight.extend(copy);
                 self.advance();
             }
             Step::Inject(link, control, bytes) => {
                 let ((from, to), due) = (ends(link), self.now);
-                let channel = if control { Channel::Control } else { Channel::Data };
-                self.deliver(Frame { from, to, channel, bytes, due, altered: true });
+                let channel = if control {
+                    Channel::Control
+                } else {
+                    Channel::Data
+                };
+                self.deliver(Frame {
+                    from,
+                    to,
+                    channel,
+                    bytes,
+                    due,
+                    altered: true,
+                });
             }
             Step::Suspect(link, true) => self.tell(ends(link), LinkEvent::Suspect),
             Step::Suspect(link, false) => self.tell(ends(link), LinkEvent::Cleared),
@@ -142,12 +165,16 @@ impl Mesh {
                 router.send(now, address(to), via(scheme), Cargo::Session, 0, b"cargo");
             }),
             Step::Trace(from, to, scheme) => {
-                self.call(from.into(), |router, now| _ = router.trace(now, address(to), via(scheme)));
+                self.call(from.into(), |router, now| {
+                    _ = router.trace(now, address(to), via(scheme))
+                });
             }
             Step::Pin(from, to, relay) => self.call(from.into(), |router, now| {
                 _ = router.pin_path(now, address(to), &[address(relay)]);
             }),
-            Step::Resolve(from) => self.call(from.into(), |router, now| _ = router.resolve(now, &name())),
+            Step::Resolve(from) => {
+                self.call(from.into(), |router, now| _ = router.resolve(now, &name()))
+            }
         }
     }
 
@@ -164,7 +191,10 @@ impl Mesh {
     fn replace(&mut self, at: u8, len: usize, new: &[u8]) {
         if let Some(Frame { bytes, altered, .. }) = self.in_flight.front_mut() {
             let start = usize::from(at) % (bytes.len() + 1);
-            bytes.splice(start..start.saturating_add(len).min(bytes.len()), new.iter().copied());
+            bytes.splice(
+                start..start.saturating_add(len).min(bytes.len()),
+                new.iter().copied(),
+            );
             *altered = true;
         }
     }
@@ -185,11 +215,14 @@ impl Mesh {
     fn close(&mut self, a: usize, b: usize) {
         self.tell((a, b), LinkEvent::Down);
         self.tell((b, a), LinkEvent::Down);
-        self.in_flight.retain(|frame| ![(a, b), (b, a)].contains(&(frame.from, frame.to)));
+        self.in_flight
+            .retain(|frame| ![(a, b), (b, a)].contains(&(frame.from, frame.to)));
     }
 
     fn tell(&mut self, (node, peer): (usize, usize), event: LinkEvent) {
-        self.call(node, |router, now| router.handle_link(now, Port(peer as u16), event));
+        self.call(node, |router, now| {
+            router.handle_link(now, Port(peer as u16), event)
+        });
     }
 
     fn run_for(&mut self, span: Duration) {
@@ -205,7 +238,9 @@ impl Mesh {
 
     fn next_due(&self) -> Option<Time> {
         let timers = self.routers.iter().filter_map(Router::poll_timeout);
-        timers.chain(self.in_flight.front().map(|frame| frame.due)).min()
+        timers
+            .chain(self.in_flight.front().map(|frame| frame.due))
+            .min()
     }
 
     /// Delivers the next frame, or fires the next timers if they come first.
@@ -215,7 +250,10 @@ impl Mesh {
             return self.deliver(frame);
         }
         for node in 0..NODES {
-            if self.routers[node].poll_timeout().is_some_and(|due| due <= self.now) {
+            if self.routers[node]
+                .poll_timeout()
+                .is_some_and(|due| due <= self.now)
+            {
                 self.call(node, Router::handle_timeout);
             }
         }
@@ -225,7 +263,10 @@ impl Mesh {
         let (port, bytes) = (Port(frame.from as u16), Bytes::from(frame.bytes));
         self.call(frame.to, |router, now| {
             let taken = router.handle_frame(now, port, frame.channel, bytes);
-            assert!(frame.altered || taken.is_ok(), "a router's own frame was refused");
+            assert!(
+                frame.altered || taken.is_ok(),
+                "a router's own frame was refused"
+            );
         });
     }
 
@@ -249,7 +290,9 @@ impl Mesh {
             });
         }
         while let Some(event) = self.routers[from].poll_event() {
-            let Event::Dial { peer, .. } = event else { continue };
+            let Event::Dial { peer, .. } = event else {
+                continue;
+            };
             match (0..NODES).find(|&to| to != from && CONFIGS[to].address == peer) {
                 Some(to) => {
                     self.close(from, to);
@@ -268,7 +311,11 @@ fn address(node: u8) -> Address {
 /// A link's ends, in either order.
 fn ends(link: u8) -> (usize, usize) {
     let (a, b) = LINKS[usize::from(link / 2) % LINKS.len()];
-    if link.is_multiple_of(2) { (a, b) } else { (b, a) }
+    if link.is_multiple_of(2) {
+        (a, b)
+    } else {
+        (b, a)
+    }
 }
 
 fn via(scheme: u8) -> Via {

@@ -8,6 +8,7 @@ mod table;
 
 use std::path::PathBuf;
 
+use anyhow::Context;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use mesh_proto::{HierarchyConfig, Via};
 use mesh_sim::doubling::Doubling;
@@ -129,7 +130,8 @@ pub(crate) fn run(args: &Args, json: bool) -> anyhow::Result<()> {
 }
 
 fn proving_stretch(tau: &str) -> anyhow::Result<HierarchyConfig> {
-    Ok(HierarchyConfig::from_stretch(tau.parse()?)?)
+    let tau = tau.parse().context("it must be a number such as 0.5")?;
+    Ok(HierarchyConfig::from_stretch(tau)?)
 }
 
 /// Lists the words in the help and in the completions, and parses them as `T` does.

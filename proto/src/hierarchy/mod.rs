@@ -1,4 +1,4 @@
-//! Hierarchical tables for networks of low doubling dimension, after Chan, Gupta, Maggs and Zhou.
+//! Hierarchical tables for networks of low doubling dimension, after Gupta, Maggs and Zhou.
 //!
 //! The nodes elect centres at every scale (`nets`), group themselves round them (`clusters`), and keep a shortest
 //! path to each centre that is near for its level (`bellman_ford`). A packet homes in on its target through the

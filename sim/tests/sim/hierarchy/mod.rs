@@ -13,16 +13,9 @@ use mesh_sim::network::{Metric, Network, Options};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-const TAUS: [f64; 3] = [1.0, 0.5, 0.25];
+use crate::random::for_each_seed;
 
-/// Runs `case` on each seed below `count`, or below `MESH_SEEDS` if that is set. A failure shows its seed last.
-fn for_each_seed(count: u64, case: impl Fn(u64, &mut ChaCha8Rng)) {
-    let count = std::env::var("MESH_SEEDS").map_or(count, |count| count.parse().unwrap());
-    for seed in 0..count {
-        println!("seed {seed}");
-        case(seed, &mut ChaCha8Rng::seed_from_u64(seed));
-    }
-}
+const TAUS: [f64; 3] = [1.0, 0.5, 0.25];
 
 /// A connected map whose links join nodes at most `width` apart in a row, and cost from 1 to `dearest`.
 ///

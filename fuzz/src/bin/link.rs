@@ -1,0 +1,5 @@
+//! A link's control stream and fragments, and a LAN's beacons.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| meshd::link::fuzz(bytes));
