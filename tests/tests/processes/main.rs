@@ -10,6 +10,7 @@ mod names;
 mod operating;
 mod routing;
 mod starting;
+mod tree;
 
 /// How long a command that must fail keeps trying.
 const BRIEFLY: &str = "--timeout=2";
