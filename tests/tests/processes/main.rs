@@ -3,6 +3,7 @@
 mod chaos;
 mod compatibility;
 mod forward;
+mod hierarchy;
 mod inbox;
 mod links;
 mod messages;
