@@ -23,7 +23,7 @@ const SMOOTHING: f64 = 2.0;
 /// What the shape of a map promises for the hierarchy.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Doubling {
-    /// About 1 for a line, 2 for a plane, and 5 or more where hubs put most nodes a few hops apart.
+    /// About 1 for a line, 2 for a plane, and 4 or more where hubs put most nodes a few hops apart.
     pub dimension: f64,
     /// The forecast of the mean entries in a table, at the default reach and with no cap.
     pub entries: f64,
@@ -40,17 +40,23 @@ impl Doubling {
 
         // A node's span is twice the radius of the widest balls that it is a centre of.
         let mut spans = vec![1_u32; nodes.len()];
-        let (mut centres, mut radius, mut dimension) = (nodes.clone(), 1, 0.0_f64);
+        let (mut centres, mut radius) = (nodes.clone(), 1);
         let components = graph.components().len();
+        let count = |centres: &[usize]| (centres.len() - components + 1) as f64 + SMOOTHING;
+        // Each cover's least hops between centres, and its size.
+        let mut covers = vec![(1.0, count(&centres))];
         while centres.len() > components {
-            let fewer = cover(&graph, nodes.len(), &centres, radius);
-            let count = |centres: &[usize]| (centres.len() - components + 1) as f64 + SMOOTHING;
-            // Centres are at least a hop more than the radius apart, so at first their spacing less than doubles.
-            let widening = f64::from(radius + 1) / f64::from(radius / 2 + 1);
-            dimension = dimension.max((count(&centres) / count(&fewer)).log(widening));
-            (centres, radius) = (fewer, radius * 2);
+            centres = cover(&graph, nodes.len(), &centres, radius);
+            covers.push((f64::from(radius + 1), count(&centres)));
+            radius *= 2;
             centres.iter().for_each(|&centre| spans[centre] = radius);
         }
+        covers.push((f64::from(radius + 1), count(&centres)));
+        // Two doublings at a time, since at one the grain of a hop shows.
+        let slopes = covers.iter().zip(&covers[2..]);
+        let dimension = slopes
+            .map(|((near, many), (far, few))| (many / few).log(far / near))
+            .fold(0.0, f64::max);
 
         let config = HierarchyConfig::default();
         let (mut seen, mut reachable) = (0, 0);
