@@ -1,7 +1,7 @@
 //! A congestion controller that backs off on rising delay and shrugs off random loss.
 //!
 //! What a link carries has congestion control of its own, so the link's only job is to keep the queue here,
-//! where it is fair, rather than in the network. Once a round trip the window is scaled toward the size that
+//! where it is fair, rather than in the network. Once a round the window is scaled toward the size that
 //! would leave a small fixed delay at the bottleneck, as in FAST TCP.
 
 use std::any::Any;
@@ -19,6 +19,8 @@ const INITIAL_WINDOW: u64 = 20 * PACKET;
 const MAX_WINDOW: u64 = 32 << 20;
 /// The queue to aim for, or a quarter of the round trip if that is more. It rides out a scheduler's time slice.
 const QUEUE: Duration = Duration::from_millis(4);
+/// A queue delays every packet for this long. A busy scheduler lets some through at once.
+const MIN_ROUND: Duration = Duration::from_millis(25);
 /// Loss of more than one byte in this many is an overflowing queue or a policer, not noise.
 const HEAVY_LOSS: u64 = 8;
 /// How long the empty path's round trip is believed. BBR's value.
@@ -114,7 +116,9 @@ impl ByDelay {
     fn end_round(&mut self, now: Instant) {
         let round = std::mem::replace(&mut self.round, Round::new(now));
         let rtt = round.least_rtt.max(Duration::from_micros(1));
-        if rtt <= self.base || self.draining == 1 {
+        // A delay that the least window does not relieve is no queue of ours.
+        let unrelieved = self.window == MIN_WINDOW && round.window_limited;
+        if rtt <= self.base || self.draining == 1 || unrelieved {
             (self.base, self.base_seen) = (rtt, now);
         }
         if self.draining > 0 {
@@ -150,7 +154,8 @@ impl Controller for ByDelay {
     }
 
     fn on_end_acks(&mut self, now: Instant, _in_flight: u64, _idle: bool, _largest: Option<u64>) {
-        if self.round.over {
+        let hurried = self.starting || self.draining > 0;
+        if self.round.over && (hurried || now - self.round.start >= MIN_ROUND) {
             self.end_round(now);
         }
     }
@@ -228,6 +233,18 @@ mod tests {
     fn a_longer_route_is_not_taken_for_a_queue_for_ever() {
         let base_ms = |elapsed: Duration| if elapsed.as_secs() < 5 { 10.0 } else { 80.0 };
         assert!(saturate(100.0, base_ms, 0.0).0 > 0.95);
+    }
+
+    #[test]
+    fn a_busy_scheduler_is_not_taken_for_a_queue() {
+        let base_ms = |elapsed: Duration| {
+            if elapsed.as_millis() % 50 < 2 {
+                0.2
+            } else {
+                6.0
+            }
+        };
+        assert!(saturate(1_000.0, base_ms, 0.0).0 > 0.6);
     }
 
     #[test]

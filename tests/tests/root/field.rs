@@ -159,7 +159,11 @@ fn no_healthy_link_dies_while_every_core_is_busy_for_a_minute() {
     let done = AtomicBool::new(false);
     let pings = thread::scope(|scope| {
         for _ in 0..thread::available_parallelism().unwrap().get() {
-            scope.spawn(|| while !done.load(Ordering::Relaxed) {});
+            scope.spawn(|| {
+                while !done.load(Ordering::Relaxed) {
+                    std::hint::spin_loop()
+                }
+            });
         }
         let pings = hosts[0].attempt(&format!("ping -q -i0.01 -w60 {}", daemons[3].address));
         done.store(true, Ordering::Relaxed);
