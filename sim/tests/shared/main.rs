@@ -1,5 +1,6 @@
 //! Tests on the public maps in `../shared/topologies`, which are not ours to ship. Run them with `--ignored`.
 
+mod daemons;
 mod hierarchy;
 mod maps;
 mod routing;
