@@ -30,7 +30,8 @@ fn check(part: &str, flags: &str, bounds: &[(&str, f64)]) {
     assert!(!maps.is_empty(), "no map is called {part}");
     let failure = |name: &String| {
         let mut sim = Command::new(&*MESHCTL);
-        sim.args(["sim", "--json", "--pairs=1000"]).args(flags.split(' '));
+        sim.args(["sim", "--json", "--pairs=1000"])
+            .args(flags.split(' '));
         let report: Value = serde_json::from_str(&output(sim.arg(folder().join(name)))).unwrap();
         let figure = |path| report.pointer(path).unwrap().as_f64().unwrap();
         let good = figure("/delivered") == figure("/pairs")
