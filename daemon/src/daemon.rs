@@ -33,6 +33,7 @@ pub(crate) struct Daemon {
     pub(crate) address: Address,
     pub(crate) started: Instant,
     pub(crate) started_with: Flags,
+    pub(crate) has_hierarchy: bool,
     /// Where the metrics are served.
     pub(crate) metrics: Option<SocketAddr>,
     pub(crate) queries: Arc<Queries>,
@@ -87,6 +88,7 @@ pub(crate) async fn run(sources: Sources, config: Config, state: &StateDir) -> a
         address,
         started: Instant::now(),
         configured_cell: Mutex::new(config.flags.cell),
+        has_hierarchy: config.hierarchy.is_some(),
         started_with: config.flags,
         metrics: scrapes.as_ref().map(TcpListener::local_addr).transpose()?,
         queries,

@@ -78,7 +78,7 @@ pub(crate) struct Config {
     pub(crate) flags: Flags,
     pub(crate) admission: Admission,
     pub(crate) socket: PathBuf,
-    hierarchy: Option<HierarchyConfig>,
+    pub(crate) hierarchy: Option<HierarchyConfig>,
 }
 
 impl Config {

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mesh_control::{Failure, Reply, Request};
-use mesh_proto::Router;
+use mesh_proto::{Router, Via};
 use serde::Serialize;
 use serde_json::{Value, json};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
@@ -102,6 +102,15 @@ impl Daemon {
     ) -> io::Result<()> {
         let core = self.queries.core();
         let reply = match request {
+            Request::Trace { via, .. }
+            | Request::Send { via, .. }
+            | Request::Forward { via, .. }
+                if via == Via::Hierarchy && !self.has_hierarchy =>
+            {
+                Err(Failure::refused(
+                    "--via hierarchy needs --hierarchy on this node and on every node on the way",
+                ))
+            }
             Request::Status => Ok(json!(self.status().await)),
             Request::Peers => Ok(json!({ "peers": core.peers().await })),
             Request::AddPeer { peer } => self.add_peer(&peer).await.map(plain),

@@ -14,8 +14,8 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 const LOSS_PERCENT: u32 = 5;
-const SENDERS: u64 = 3;
-const BETWEEN_SENDS: Duration = Duration::from_millis(50);
+const SENDERS: u64 = 8;
+const BETWEEN_SENDS: Duration = Duration::from_millis(100);
 const BETWEEN_FAULTS: Duration = Duration::from_secs(1);
 /// Each fault lasts until this many more have begun, which is long enough for its links to be given up.
 const FAULTS_AT_ONCE: usize = 4;
@@ -151,7 +151,7 @@ fn keep_sending(seed: u64, members: &Mutex<Vec<Member>>, end: Instant) -> BTreeM
             "send",
             &to.address,
             &text,
-            "--timeout=5",
+            "--timeout=3",
             "--id",
             &id,
         ]);

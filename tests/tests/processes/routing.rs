@@ -50,9 +50,12 @@ fn each_scheme_carries_probes_and_messages_by_itself() {
 
 #[test]
 fn a_named_scheme_never_falls_back() {
-    let mesh = Mesh::line(3);
-    let send = mesh[0].ctl(&["send", &mesh[2].address, "x", "--via=hierarchy", BRIEFLY]);
-    send.failure(1, "needs --hierarchy");
+    let flags = |node| Vec::from_iter((node != 1).then(|| "--hierarchy".into()));
+    let mesh = Mesh::settled(3, &[(0, 1), (1, 2)], flags);
+    let send = ["send", &mesh[2].address, "x", "--via=hierarchy", BRIEFLY];
+    mesh[1].ctl(&send).failure(1, "needs --hierarchy");
+    mesh[0].ctl(&send).failure(1, "was not delivered");
+    mesh[0].deliver_to(&mesh[2], &[]);
 }
 
 #[test]
