@@ -130,10 +130,11 @@ impl Daemon {
             }
             Request::Paths => return replies.send(Ok(self.snapshot(Router::paths).await)).await,
             Request::PinPath { to, relays } => self.queries.pin(to, relays).await.map(plain),
-            Request::SetCell { cell } => Ok(plain(
+            Request::SetCell { cell } => {
                 core.with_router(move |router, now| router.set_cell(now, cell))
-                    .await,
-            )),
+                    .await;
+                Ok(Value::Null)
+            }
             Request::Resolve { name } => self.sessions.resolve(&name).await.map(plain),
             Request::Trace { to, via, wait_ms } => {
                 let trace = self.queries.trace(to, via, Duration::from_millis(wait_ms));
