@@ -173,8 +173,8 @@ fn keep_sending(seed: u64, members: &Mutex<Vec<Member>>, end: Instant) -> BTreeM
 
 fn assert_inboxes_match(mesh: &Mesh, mut sent: BTreeMap<String, Sent>) {
     let acknowledged = sent.values().filter(|message| message.acknowledged).count();
-    println!("{acknowledged} of {} sends were acknowledged", sent.len());
-    assert!(acknowledged * 2 > sent.len());
+    let attempts = sent.len();
+    println!("{acknowledged} of {attempts} sends were acknowledged");
     for node in mesh.iter() {
         for line in node
             .ctl(&["recv", "--follow", "--timeout=0", "--json"])
@@ -199,6 +199,8 @@ fn assert_inboxes_match(mesh: &Mesh, mut sent: BTreeMap<String, Sent>) {
         .map(|(id, _)| id)
         .collect();
     assert!(lost.is_empty(), "lost: {lost:?}");
+    println!("none was lost, doubled or altered");
+    assert!(acknowledged * 2 > attempts, "most sends failed");
 }
 
 fn chaos(nodes: usize, length: Duration) {
@@ -248,6 +250,6 @@ fn chaos(nodes: usize, length: Duration) {
             "{early:?} to {last:?}"
         );
     }
-    field.mesh.wait_for_ring();
     assert_inboxes_match(&field.mesh, sent);
+    field.mesh.wait_for_ring();
 }

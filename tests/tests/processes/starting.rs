@@ -159,3 +159,12 @@ fn both_programs_write_their_manuals_and_completions() {
         );
     }
 }
+
+#[test]
+fn the_demo_delivers_before_and_after_killing_a_relay() {
+    let mut demo = Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../deploy/demo"));
+    let shown = run(demo.env("MESHD", meshd()).env("MESHCTL", meshctl())).success();
+    for line in [": hello\n", ": hello-again\n", "  bob\n", "  erin\n"] {
+        assert!(shown.text().contains(line), "{}", shown.text());
+    }
+}
