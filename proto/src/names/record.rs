@@ -5,6 +5,7 @@ use std::str::FromStr;
 
 use ed25519_dalek::{Signature, Signer, SigningKey, VerifyingKey};
 use serde::{Deserialize, Serialize};
+use unicode_normalization::UnicodeNormalization;
 
 use crate::Address;
 
@@ -38,7 +39,8 @@ impl FromStr for Name {
     type Err = NameError;
 
     fn from_str(text: &str) -> Result<Self, NameError> {
-        let name = text.trim().to_lowercase();
+        // Some systems give an accent as a character of its own.
+        let name: String = text.trim().to_lowercase().nfc().collect();
         let allowed = |c: char| c.is_alphanumeric() || matches!(c, '-' | '_' | '.');
         match (1..=MAX_NAME).contains(&name.len()) && name.chars().all(allowed) {
             true => Ok(Self(name)),
@@ -100,6 +102,7 @@ mod tests {
     #[test]
     fn letter_case_does_not_matter() {
         assert_eq!("KÖLN-1".parse::<Name>(), "köln-1".parse());
+        assert_eq!("Ko\u{308}ln".parse::<Name>().unwrap().0, "köln");
     }
 
     #[test]
