@@ -2,11 +2,12 @@
 
 use std::collections::VecDeque;
 
-use bytes::BytesMut;
+use bytes::{Bytes, BytesMut};
 
 use crate::counters::{Dropped, Tally};
+use crate::scheme::Wire;
 use crate::wire::packet::{Header, Section};
-use crate::wire::{MAX_FRAME, MAX_PACKET};
+use crate::wire::{MAX_FRAME, MAX_PACKET, frame};
 use crate::{Address, Channel, Event, Port, Transmit};
 
 /// Packets this large are cut from a shared block, so that a busy relay does not allocate for each.
@@ -22,10 +23,13 @@ pub(crate) struct Outbox {
     pub(crate) posts: VecDeque<(Address, Vec<u8>)>,
     pub(crate) tally: Tally,
     block: BytesMut,
+    /// Control frames are written here first, so that each takes one allocation, of just its size.
+    scratch: Vec<u8>,
 }
 
 impl Outbox {
-    pub(crate) fn control(&mut self, port: Port, frame: Vec<u8>) {
+    pub(crate) fn control(&mut self, port: Port, message: &impl Wire) {
+        let frame = frame::encode_into(message, std::mem::take(&mut self.scratch));
         if frame.len() > MAX_FRAME {
             return self.tally.dropped(Dropped::TooLarge);
         }
@@ -34,8 +38,9 @@ impl Outbox {
             channel: Channel::Control,
             urgent: true,
             flow: 0,
-            bytes: frame.into(),
+            bytes: Bytes::copy_from_slice(&frame),
         });
+        self.scratch = frame;
     }
 
     pub(crate) fn packet(

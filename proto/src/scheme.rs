@@ -33,7 +33,7 @@ impl Context<'_> {
     /// Sends to a neighbour, reliably and in order.
     pub(crate) fn send(&mut self, port: Port, message: &impl Wire) {
         if self.links.get(port).is_some() {
-            self.out.control(port, frame::encode(message));
+            self.out.control(port, message);
         }
     }
 

@@ -6,6 +6,10 @@ use super::fingers::Reach;
 use super::way::Way;
 use crate::{Address, Time};
 
+/// A node *follows* one that it has kept for longer than this many rounds. While a mesh forms, most are replaced sooner,
+/// and so cost one offer and not a stream of them.
+const PROBATION: u8 = 5;
+
 /// What is known of a way.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Standing {
@@ -20,14 +24,16 @@ pub(super) struct Contact {
     pub(super) way: Way,
     pub(super) standing: Standing,
     pub(super) reach: Reach,
-    /// We keep it; it was last told so; it keeps us.
-    pub(super) kept: bool,
-    pub(super) told_kept: bool,
-    pub(super) keeps_us: bool,
-    /// Others have yet to be offered it.
-    pub(super) fresh: bool,
-    /// It is to be offered all that we know, and not only what is fresh.
-    pub(super) owed: bool,
+    /// The rounds in a row in which we have kept it.
+    pub(super) kept_for: u8,
+    /// It was last told that we follow it; it follows us.
+    pub(super) told_followed: bool,
+    pub(super) follows_us: bool,
+    /// It has greeted us or lost a node, and gets one offer even if neither follows the other.
+    pub(super) asked: bool,
+    /// By the count of `Contacts::learned`: when it was learned, and how far it has been offered what we know.
+    pub(super) learned: u64,
+    pub(super) offered: u64,
     /// When it last sent a greeting, and when it was last in use.
     pub(super) greeted: Time,
     pub(super) used: Time,
@@ -40,9 +46,27 @@ impl Contact {
         self.way.len() == 1 && self.standing != Standing::Broken
     }
 
-    /// Whether offers pass between us. The rest linger a little, as others may be trying them through us.
+    pub(super) fn is_kept(&self) -> bool {
+        self.kept_for > 0
+    }
+
+    pub(super) fn is_followed(&self) -> bool {
+        self.kept_for > PROBATION
+    }
+
+    /// Whether it is to be sent an offer, if we have `learned` this much.
+    pub(super) fn is_owed(&self, learned: u64) -> bool {
+        self.offered < learned && (self.asked || self.is_listening())
+    }
+
+    /// Whether offers pass between us.
+    fn is_listening(&self) -> bool {
+        self.is_followed() || self.follows_us || self.is_linked()
+    }
+
+    /// The rest linger a little, as others may be trying them through us.
     pub(super) fn is_active(&self) -> bool {
-        self.kept || self.keeps_us || self.is_linked()
+        self.is_kept() || self.is_listening()
     }
 
     pub(super) fn working_way(&self) -> Option<&Way> {
@@ -55,6 +79,8 @@ impl Contact {
 pub(super) struct Contacts {
     addresses: Vec<Address>,
     contacts: Vec<Contact>,
+    /// How many times a contact has been new, or sound again.
+    pub(super) learned: u64,
 }
 
 impl Contacts {
@@ -86,11 +112,12 @@ impl Contacts {
                 way: Way::default(),
                 standing: Standing::Broken,
                 reach: Reach::ALL,
-                kept: false,
-                told_kept: false,
-                keeps_us: false,
-                fresh: true,
-                owed: true,
+                kept_for: 0,
+                told_followed: false,
+                follows_us: false,
+                asked: false,
+                learned: 0,
+                offered: 0,
                 greeted: now,
                 used: now,
                 strained_until: now,
@@ -101,8 +128,10 @@ impl Contacts {
         });
         let contact = &mut self.contacts[index];
         if contact.standing != Standing::Sound || way.len() < contact.way.len() {
-            contact.fresh |= contact.standing != Standing::Sound;
-            contact.owed |= contact.standing != Standing::Sound;
+            if contact.standing != Standing::Sound {
+                self.learned += 1;
+                (contact.learned, contact.offered) = (self.learned, 0);
+            }
             (contact.way, contact.standing) = (way, Standing::Sound);
         }
         (contact.greeted, contact.used) = (now, now);

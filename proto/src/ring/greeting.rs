@@ -64,13 +64,13 @@ fn stamp(now: Time) -> u16 {
 }
 
 impl Ring {
-    fn hello(&self, now: Time, target: Address, keeping: bool) -> Greeting {
+    fn hello(&self, now: Time, target: Address, following: bool) -> Greeting {
         Greeting {
             target,
             purpose: Purpose::Hello,
             run: self.twin.run,
             stamp: stamp(now),
-            status: self.status(keeping),
+            status: self.status(following),
             afresh: false,
             breaks: 0,
             aim: None,
@@ -117,11 +117,11 @@ impl Ring {
                 tries,
             },
         );
-        let keeping = self.contacts.get_mut(target).is_none_or(|contact| {
-            contact.told_kept = contact.kept;
-            contact.kept
+        let following = self.contacts.get_mut(target).is_some_and(|contact| {
+            contact.told_followed = contact.is_followed();
+            contact.told_followed
         });
-        let mut hello = self.hello(cx.now, target, keeping);
+        let mut hello = self.hello(cx.now, target, following);
         hello.afresh = target == through || self.contacts.get(target).is_none();
         let direct = self
             .contacts
@@ -193,8 +193,8 @@ impl Ring {
         }
         let fit = |node, contact: &Contact| {
             let wanted = match source == target {
-                true => contact.kept,
-                false => node == target || contact.kept && node != source,
+                true => contact.is_kept(),
+                false => node == target || contact.is_kept() && node != source,
             };
             wanted && contact.standing != Standing::Broken
         };
@@ -227,11 +227,10 @@ impl Ring {
         self.timers
             .note_round_trip(Duration::from_millis(millis.into()));
         let unasked = !self.awaited.contains_key(&source);
-        let known = self.contacts.get(source).is_some();
         self.meet(cx, source, &greeting);
-        if let Some(contact) = self.contacts.get_mut(source).filter(|_| unasked || !known) {
-            // It may believe that we keep it, so it must hear if we do not.
-            contact.told_kept = true;
+        if let Some(contact) = self.contacts.get_mut(source).filter(|_| unasked) {
+            // It may believe that we follow it, so it must hear if we do not.
+            contact.told_followed = true;
         }
         if let Purpose::Instead(sought) = greeting.purpose {
             self.give_up(cx, sought);
@@ -250,24 +249,26 @@ impl Ring {
         }
         let contact = self.contacts.hear(cx.now, source, greeting.trail.clone());
         contact.reach = greeting.status.reach;
-        contact.owed |= greeting.afresh;
-        if greeting.target == self.me {
-            contact.keeps_us = greeting.status.keeping;
+        if greeting.afresh {
+            contact.offered = 0;
+            contact.asked |= greeting.purpose == Purpose::Hello;
         }
-        contact.told_kept |= wanted;
+        if greeting.target == self.me {
+            contact.follows_us = greeting.status.following;
+        }
         self.timers.stir(cx.now);
     }
 
     fn welcome(&mut self, cx: &mut Context<'_>, source: Address, mut greeting: Greeting) {
-        let keeping = self.contacts.get_mut(source).is_some_and(|contact| {
-            contact.told_kept = contact.kept;
-            contact.kept
+        let following = self.contacts.get_mut(source).is_some_and(|contact| {
+            contact.told_followed = contact.is_followed();
+            contact.told_followed
         });
         greeting.purpose = match greeting.target {
             target if target == self.me => Purpose::Welcome,
             target => Purpose::Instead(target),
         };
-        (greeting.target, greeting.status) = (source, self.status(keeping));
+        (greeting.target, greeting.status) = (source, self.status(following));
         greeting.breaks = greeting.breaks.min(1);
         let trail = std::mem::take(&mut greeting.trail);
         greeting.set_leg(source, &trail);

@@ -163,7 +163,11 @@ impl Ring {
                 contact.used = now;
             }
             let keep = kept.next_if_eq(&node).is_some();
-            changed |= std::mem::replace(&mut contact.kept, keep) != keep;
+            changed |= contact.is_kept() != keep;
+            contact.kept_for = contact.kept_for.saturating_add(1) * u8::from(keep);
+            if keep && !contact.is_followed() {
+                self.timers.stir(now);
+            }
         }
         changed
     }
@@ -210,8 +214,8 @@ impl Scheme for Ring {
                     .contacts
                     .hear(cx.now, node, Way(vec![Hop { node, port }]));
                 // The peer may have started afresh.
-                (contact.reach, contact.told_kept) = (Reach::ALL, !contact.kept);
-                contact.owed = true;
+                (contact.reach, contact.told_followed) = (Reach::ALL, !contact.is_followed());
+                contact.offered = 0;
                 self.timers.note_round_trip(link.rtt);
             }
             LinkChange::Down => {
@@ -263,7 +267,7 @@ impl Scheme for Ring {
         let stored = self
             .contacts
             .iter()
-            .filter(|(_, c)| c.kept || !c.is_linked());
+            .filter(|(_, c)| c.is_kept() || !c.is_linked());
         stored.count() + self.paths.entries.len()
     }
 

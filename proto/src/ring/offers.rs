@@ -24,7 +24,7 @@ const MAX_CANDIDATES: usize = 4096;
 /// What the sender of a message wants of its receiver.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Status {
-    pub(super) keeping: bool,
+    pub(super) following: bool,
     pub(super) reach: Reach,
 }
 
@@ -55,9 +55,9 @@ pub(super) struct Candidate {
 }
 
 impl Ring {
-    pub(super) fn status(&self, keeping: bool) -> Status {
+    pub(super) fn status(&self, following: bool) -> Status {
         let reach = self.reach;
-        Status { keeping, reach }
+        Status { following, reach }
     }
 
     pub(super) fn handle_offer(&mut self, cx: &mut Context<'_>, from: Hop, mut offer: Offer) {
@@ -78,13 +78,15 @@ impl Ring {
             return cx.out.tally.dropped(Dropped::Malformed);
         };
         let Some(contact) = self.contacts.get_mut(offer.source) else {
-            if offer.status.keeping {
+            if offer.status.following {
                 self.report_break(cx, leg.behind, None);
             }
             return;
         };
-        contact.owed |= !offer.lost.is_empty() || offer.status.keeping && !contact.is_active();
-        (contact.keeps_us, contact.reach) = (offer.status.keeping, offer.status.reach);
+        if !offer.lost.is_empty() {
+            (contact.asked, contact.offered) = (true, 0);
+        }
+        (contact.follows_us, contact.reach) = (offer.status.following, offer.status.reach);
         let (through, so_far) = (offer.source, contact.way.len());
         for (node, hops) in offer.nodes {
             let hops = so_far + usize::from(hops);
@@ -153,33 +155,33 @@ impl Ring {
             .iter()
             .filter(|(_, c)| c.standing == Standing::Sound);
         let sound: Vec<_> = sound.map(|(node, _)| node).collect();
-        let any_fresh = self.contacts.iter().any(|(_, contact)| contact.fresh);
+        let learned = self.contacts.learned;
         let mut lost = std::mem::take(&mut self.lost);
         lost.truncate(MAX_LISTED);
         for (target, contact) in self.contacts.iter() {
             let mut offer = Terms {
                 source: self.me,
-                status: self.status(contact.kept),
+                status: self.status(contact.is_followed()),
                 nodes: Vec::new(),
                 lost: Vec::new(),
             };
             if contact.is_active() {
                 offer.lost.clone_from(&lost);
             }
-            if contact.is_active() && (contact.owed || any_fresh) {
+            if contact.is_owed(learned) {
                 let useful = |&node: &Address| contact.reach.covers(target, node);
                 let listed = |node| {
                     let other = self
                         .contacts
                         .get(node)
-                        .filter(|c| contact.owed || c.fresh)?;
+                        .filter(|c| c.learned > contact.offered)?;
                     Some((node, other.way.len() as u16))
                 };
                 let circle = Circle::new(target, &sound);
                 offer.nodes = circle.kept().filter(useful).filter_map(listed).collect();
             }
-            let news =
-                offer.nodes.len() + offer.lost.len() > 0 || contact.told_kept != contact.kept;
+            let news = offer.nodes.len() + offer.lost.len() > 0
+                || contact.told_followed != contact.is_followed();
             // A contact with a broken way is being greeted, which makes both ends offer everything.
             if let Some(way) = contact.working_way().filter(|_| news) {
                 let (mut leg, terms) = (Leg::from(way), wire::append(&offer, Vec::new()).into());
@@ -189,10 +191,12 @@ impl Ring {
             }
         }
         for (_, contact) in self.contacts.iter_mut() {
-            contact.fresh = false;
             if contact.standing != Standing::Broken {
-                contact.owed &= !contact.is_active();
-                contact.told_kept = contact.kept;
+                if contact.is_owed(learned) {
+                    contact.offered = learned;
+                }
+                contact.asked = false;
+                contact.told_followed = contact.is_followed();
             }
         }
     }

@@ -99,7 +99,7 @@ impl Ring {
         if self
             .contacts
             .remove(node)
-            .is_none_or(|contact| contact.kept)
+            .is_none_or(|contact| contact.is_kept())
         {
             self.lost.push(node);
         }

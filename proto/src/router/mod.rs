@@ -164,8 +164,7 @@ impl Router {
 
     fn propose_cost(&mut self, port: Port) {
         if let Some(cost) = self.node.links.propose(port) {
-            let frame = frame::encode(&links::Message::Cost(cost));
-            self.node.out.control(port, frame);
+            self.node.out.control(port, &links::Message::Cost(cost));
             let change = self.node.links.agree(port, None);
             self.link_changed(change);
         }

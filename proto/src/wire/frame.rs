@@ -19,8 +19,13 @@ pub(crate) enum Family {
     Notice = 6,
 }
 
-pub(crate) fn encode<M: Wire>(message: &M) -> Vec<u8> {
-    let mut frame = Vec::with_capacity(128);
+pub(crate) fn encode(message: &impl Wire) -> Vec<u8> {
+    encode_into(message, Vec::new())
+}
+
+/// As [`encode`], but reuses the room in `frame`.
+pub(crate) fn encode_into<M: Wire>(message: &M, mut frame: Vec<u8>) -> Vec<u8> {
+    frame.clear();
     frame.push(M::FAMILY as u8);
     super::append(message, frame)
 }
