@@ -21,7 +21,7 @@ use rand::Rng;
 
 use self::bellman_ford::BellmanFord;
 pub use self::config::{HierarchyConfig, HierarchyConfigError};
-use self::message::Message;
+pub(crate) use self::message::Message;
 use self::nets::Standing;
 pub use self::snapshot::{HierarchyEntry, HierarchySnapshot};
 use crate::links::{Link, LinkChange, Links};

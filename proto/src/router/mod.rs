@@ -2,9 +2,9 @@
 
 mod flows;
 mod forward;
-mod notices;
+pub(crate) mod notices;
 mod snapshots;
-mod survey;
+pub(crate) mod survey;
 
 use bytes::Bytes;
 use rand::SeedableRng;

@@ -18,7 +18,7 @@ const WINDOW: Duration = Duration::from_millis(50);
 const MAX_PER_WINDOW: usize = 256;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, strum::EnumCount)]
-pub(super) enum Notice {
+pub(crate) enum Notice {
     /// A packet for this node was dropped.
     Unreachable(Address),
     /// A packet for this node found no way on by this rung.

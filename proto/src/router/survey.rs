@@ -11,7 +11,7 @@ use crate::wire::{self, FrameError};
 use crate::{Address, Event, QueryId, Via};
 
 #[derive(Serialize, Deserialize)]
-struct Survey {
+pub(crate) struct Survey {
     /// Comes first, so that a relay need not read further.
     trail: Trail,
     /// Set for a trace.

@@ -207,7 +207,6 @@ fn endure_lies(seed: u64) -> Tree {
         }
         tree.dial_failed(cx, liar.node());
         let heading = Heading {
-            source: liar.node(),
             target: node(liar.pick(&[0, 1, PORTS + 1])),
             arrived: Some(port),
         };

@@ -1,5 +1,7 @@
 //! The formats on a link: control frames and packets.
 
+#[cfg(test)]
+mod fixtures;
 pub(crate) mod frame;
 pub(crate) mod packet;
 
