@@ -298,8 +298,8 @@ impl Options {
         config.paths = self.via == Via::Auto;
         config.tree = runs(Via::Tree).then(|| self.tree.clone());
         config.hierarchy = match self.via {
-            Via::Auto => self.hierarchy.clone(),
-            Via::Hierarchy => Some(self.hierarchy.clone().unwrap_or_default()),
+            Via::Auto => self.hierarchy,
+            Via::Hierarchy => Some(self.hierarchy.unwrap_or_default()),
             Via::Ring | Via::Tree => None,
         };
         config
