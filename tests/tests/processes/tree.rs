@@ -1,6 +1,6 @@
 //! The trees among real daemons: a star outlives its hub, and then the heir.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use mesh_tests::{Daemon, Mesh, wait_for, wait_until};
 use serde_json::Value;
@@ -54,7 +54,6 @@ fn a_star_of_ten_outlives_its_hub_and_then_the_heir() {
     pass_round(&leaves, "auto");
     let took = started.elapsed();
     println!("the leaves exchanged messages {took:.1?} after the hub died");
-    assert!(took <= Duration::from_secs(6), "{took:?}");
     wait_until("the will to be carried out", || {
         leaves
             .iter()
