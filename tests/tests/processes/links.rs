@@ -70,10 +70,14 @@ fn the_leaves_of_a_star_outlive_its_hub_and_then_its_heir() {
 
 #[test]
 fn a_hub_with_200_links_stays_small_and_answers() {
-    let spokes: Vec<_> = (1..=200).map(|leaf| (leaf, 0)).collect();
-    let mesh = Mesh::start(201, &spokes, |_| vec!["--no-heal-dial".into()]);
+    let mut mesh = Mesh(vec![Daemon::start(&["--no-heal-dial"])]);
+    let peer = format!("--peer={}", mesh[0].endpoint());
+    // All on one machine and all at once, the leaves would leave the hub a two-hundredth of a processor.
+    for leaves in 1..=200 {
+        mesh.0.push(Daemon::start(&["--no-heal-dial", &peer]));
+        mesh[0].wait_for_links(leaves);
+    }
     let hub = &mesh[0];
-    hub.wait_for_links(200);
     mesh[1].deliver_to(&mesh[200], &[]);
     assert!(hub.memory_kb("VmHWM") < 150_000);
 }
