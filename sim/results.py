@@ -23,7 +23,7 @@ FAULTS = [
     "--cut 10%",
     "--churn 5%",
 ]
-FAULT_MAPS = ["geo:500", "ba:500"]
+FAULT_MAPS = ["geo:200", "ba:200"]
 # Above this, a map that is not doubling takes minutes to fill tables that are of no use to it.
 LARGEST_DENSE_HIERARCHY = 2000
 Rows = list[list[str]]
