@@ -1,6 +1,6 @@
 //! The mesh router daemon.
 //!
-//! [`node`] is the one task that owns the router and moves packets, over [`link`]s. All else reaches it through a
+//! `node` is the one task that owns the router and moves packets, over `link`s. All else reaches it through a
 //! handle: sessions carry messages and forwarded ports from end to end, the inbox stores the messages, and the
 //! control socket and the metrics show it all. `daemon` joins them.
 
@@ -11,11 +11,11 @@ mod daemon;
 mod discover;
 #[doc(hidden)]
 pub mod fuzzing;
-pub mod identity;
+mod identity;
 mod inbox;
-pub mod link;
+mod link;
 mod metrics;
-pub mod node;
+mod node;
 mod process;
 mod queries;
 mod session;

@@ -20,16 +20,16 @@ use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use verifier::ByKey;
 
 /// The name to pass to `connect`. Nothing checks it, and it is not sent.
-pub const SERVER_NAME: &str = "mesh";
+pub(crate) const SERVER_NAME: &str = "mesh";
 
 /// The cryptographic library refused the node's key.
 #[derive(Debug, thiserror::Error)]
 #[error("cannot use the node's key: {0}")]
-pub struct KeyError(String);
+pub(crate) struct KeyError(String);
 
 /// A node's Ed25519 key and its address.
 #[derive(Clone)]
-pub struct Identity {
+pub(crate) struct Identity {
     seed: [u8; 32],
     public_key: [u8; 32],
     certified: Arc<SingleCertAndKey>,
@@ -38,7 +38,7 @@ pub struct Identity {
 
 impl Identity {
     /// The identity that an Ed25519 seed gives.
-    pub fn from_seed(seed: &[u8; 32]) -> Result<Self, KeyError> {
+    pub(crate) fn from_seed(seed: &[u8; 32]) -> Result<Self, KeyError> {
         Self::build(seed).map_err(|error| KeyError(error.to_string()))
     }
 
@@ -66,17 +66,17 @@ impl Identity {
     }
 
     /// The node's address.
-    pub fn address(&self) -> Address {
+    pub(crate) fn address(&self) -> Address {
         Address::from_public_key(&self.public_key)
     }
 
     /// The node's public key.
-    pub fn public_key(&self) -> &[u8; 32] {
+    pub(crate) fn public_key(&self) -> &[u8; 32] {
         &self.public_key
     }
 
     /// Settings for accepting connections that speak `alpn`, from any holder of an Ed25519 key.
-    pub fn server_config(&self, alpn: &[u8]) -> ServerConfig {
+    pub(crate) fn server_config(&self, alpn: &[u8]) -> ServerConfig {
         let mut tls = rustls::ServerConfig::builder_with_provider(self.provider.clone())
             .with_protocol_versions(&[&rustls::version::TLS13])
             .expect("the provider has TLS 1.3 suites")
@@ -90,7 +90,7 @@ impl Identity {
     }
 
     /// Settings for dialling with `alpn`. With `expected`, the handshake fails unless that node answers.
-    pub fn client_config(&self, alpn: &[u8], expected: Option<Address>) -> ClientConfig {
+    pub(crate) fn client_config(&self, alpn: &[u8], expected: Option<Address>) -> ClientConfig {
         let mut tls = rustls::ClientConfig::builder_with_provider(self.provider.clone())
             .with_protocol_versions(&[&rustls::version::TLS13])
             .expect("the provider has TLS 1.3 suites")
@@ -108,7 +108,7 @@ impl Identity {
     ///
     /// Its stateless-reset and connection-id keys come from the node's key, so a restarted node ends its old
     /// connections at their first packet.
-    pub fn endpoint_config(&self, alpn: &[u8]) -> EndpointConfig {
+    pub(crate) fn endpoint_config(&self, alpn: &[u8]) -> EndpointConfig {
         let root = hmac::Key::new(hmac::HMAC_SHA256, &self.seed);
         let derive = |purpose: &[u8]| hmac::sign(&root, &[purpose, alpn].concat());
         let reset_key = hmac::Key::new(hmac::HMAC_SHA256, derive(b"reset ").as_ref());
@@ -122,12 +122,12 @@ impl Identity {
 }
 
 /// The public key that the other end proved, given a connection's `peer_identity()`.
-pub fn peer_key(identity: Option<Box<dyn Any>>) -> Option<[u8; 32]> {
+pub(crate) fn peer_key(identity: Option<Box<dyn Any>>) -> Option<[u8; 32]> {
     let chain = identity?.downcast::<Vec<CertificateDer<'static>>>().ok()?;
     verifier::public_key(chain.first()?).ok()
 }
 
 /// The address that the other end proved, given a connection's `peer_identity()`.
-pub fn peer_address(identity: Option<Box<dyn Any>>) -> Option<Address> {
+pub(crate) fn peer_address(identity: Option<Box<dyn Any>>) -> Option<Address> {
     peer_key(identity).map(|key| Address::from_public_key(&key))
 }

@@ -17,15 +17,15 @@ const MIN_SECRET: usize = 16;
 /// A secret is too short to resist guessing.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 #[error("the secret has {0} bytes and needs at least {MIN_SECRET}")]
-pub struct ShortSecret(usize);
+pub(crate) struct ShortSecret(usize);
 
 /// A secret that all members of a mesh hold.
 #[derive(Clone, PartialEq, Eq)]
-pub struct Secret(Vec<u8>);
+pub(crate) struct Secret(Vec<u8>);
 
 impl Secret {
     /// The secret made of exactly these bytes.
-    pub fn new(bytes: &[u8]) -> Result<Self, ShortSecret> {
+    pub(crate) fn new(bytes: &[u8]) -> Result<Self, ShortSecret> {
         if bytes.len() < MIN_SECRET {
             return Err(ShortSecret(bytes.len()));
         }
@@ -41,11 +41,11 @@ impl fmt::Debug for Secret {
 
 /// Who may link, whichever end dials. The default admits anyone.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Admission {
+pub(crate) struct Admission {
     /// If set, a peer must prove that it holds this.
-    pub secret: Option<Secret>,
+    pub(crate) secret: Option<Secret>,
     /// If not empty, a peer must be listed here.
-    pub allow: BTreeSet<Address>,
+    pub(crate) allow: BTreeSet<Address>,
 }
 
 /// What ties a proof to one connection and one end of it.

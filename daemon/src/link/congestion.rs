@@ -27,7 +27,7 @@ const HEAVY_LOSS: u64 = 8;
 const BASE_LIFE: Duration = Duration::from_secs(10);
 
 /// Makes the controller, for links or for sessions.
-pub fn factory() -> Arc<dyn ControllerFactory + Send + Sync> {
+pub(crate) fn factory() -> Arc<dyn ControllerFactory + Send + Sync> {
     Arc::new(Factory)
 }
 

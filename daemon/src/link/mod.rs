@@ -4,7 +4,7 @@
 //! with [`Report`]s. A connection is a link, with a port, only between `greeting`'s two verdicts on it.
 
 mod admission;
-pub mod congestion;
+pub(crate) mod congestion;
 mod dial;
 mod fault;
 mod fragment;
@@ -25,13 +25,12 @@ mod traffic;
 pub(crate) mod watch;
 mod wire;
 
-pub use admission::{Admission, Secret, ShortSecret};
-pub use peer_spec::{PeerSpec, PeerSpecError};
+pub(crate) use admission::{Admission, Secret, ShortSecret};
+pub(crate) use peer_spec::PeerSpec;
 pub(crate) use table::{Links, Report};
 
 /// Feeds `bytes` to the decoders of a link's control stream, its datagrams and a LAN's beacons, for fuzzing.
-#[doc(hidden)]
-pub fn fuzz(bytes: &[u8]) {
+pub(crate) fn fuzz(bytes: &[u8]) {
     crate::discover::Beacon::decode(bytes);
     let mut stream = bytes.into();
     while let Ok(Some(_)) = wire::Frame::decode(&mut stream) {}

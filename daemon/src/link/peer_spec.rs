@@ -16,7 +16,7 @@ const MAX_ADDED_COST: u32 = 65_535;
 
 /// A peer to dial.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct PeerSpec {
+pub(crate) struct PeerSpec {
     /// The node that must answer.
     pub(super) pin: Option<Address>,
     /// A name in lower case, or an IP address with no brackets and perhaps a zone.
@@ -27,7 +27,7 @@ pub struct PeerSpec {
 
 /// Why some text is not a peer.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
-pub enum PeerSpecError {
+pub(crate) enum PeerSpecError {
     /// What precedes `@` is not a node's address.
     #[error("what comes before `@` must be a node's address, as `meshctl status` shows it")]
     Pin,
@@ -83,12 +83,12 @@ impl PeerSpec {
     }
 
     /// Whether both name one host and port, whatever their pins and costs.
-    pub fn same_endpoint(&self, other: &Self) -> bool {
+    pub(crate) fn same_endpoint(&self, other: &Self) -> bool {
         (&self.host, self.port) == (&other.host, other.port)
     }
 
     /// `HOST:PORT`.
-    pub fn endpoint(&self) -> String {
+    pub(crate) fn endpoint(&self) -> String {
         match self.host.contains(':') {
             true => format!("[{}]:{}", self.host, self.port),
             false => format!("{}:{}", self.host, self.port),

@@ -19,9 +19,9 @@ use crate::identity::Identity;
 use crate::link::{self, Admission, Links, PeerSpec};
 use crate::tun::Ip;
 
-pub use handle::{Handle, PeerError};
-pub use mesh_control::{Peer, PeerKind, PeerState};
-pub use snapshot::Stats;
+pub(crate) use handle::{Handle, PeerError};
+pub(crate) use mesh_control::{Peer, PeerKind, PeerState};
+pub(crate) use snapshot::Stats;
 
 /// The channels' lengths. Each holds what several turns of the loop can produce.
 const CALLS: usize = 64;
@@ -29,51 +29,51 @@ const SESSION_PACKETS: usize = 2_048;
 const NOTICES: usize = 1_024;
 
 /// All that the core task is started with.
-pub struct Settings {
+pub(crate) struct Settings {
     /// The router's own settings.
-    pub router: mesh_proto::Config,
+    pub(crate) router: mesh_proto::Config,
     /// Where to accept links. With none, the node only dials.
-    pub listen: Vec<SocketAddr>,
+    pub(crate) listen: Vec<SocketAddr>,
     /// Whom to dial.
-    pub peers: Vec<PeerSpec>,
+    pub(crate) peers: Vec<PeerSpec>,
     /// Who may link.
-    pub admission: Admission,
+    pub(crate) admission: Admission,
     /// The interfaces on which to look for neighbours.
-    pub discover: Vec<String>,
+    pub(crate) discover: Vec<String>,
     /// Whether to dial healing links, and to tell the router where its neighbours are.
-    pub heal_dial: bool,
+    pub(crate) heal_dial: bool,
     /// The IP interface, if any.
-    pub tun: Option<TunSettings>,
+    pub(crate) tun: Option<TunSettings>,
 }
 
 /// The IP interface.
 #[derive(Clone, Debug)]
-pub struct TunSettings {
+pub(crate) struct TunSettings {
     /// Its name.
-    pub name: String,
+    pub(crate) name: String,
     /// Its MTU, if not the default.
-    pub mtu: Option<u16>,
+    pub(crate) mtu: Option<u16>,
 }
 
 /// Why the core task could not start. The text names the cause and its cure.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
-pub struct StartError(pub(crate) String);
+pub(crate) struct StartError(pub(crate) String);
 
 /// One QUIC packet of an end-to-end session.
 #[derive(Debug)]
-pub struct SessionPacket {
+pub(crate) struct SessionPacket {
     /// The other end.
-    pub peer: Address,
+    pub(crate) peer: Address,
     /// The scheme that it is to travel, or did travel, by.
-    pub via: Via,
+    pub(crate) via: Via,
     /// The packet.
-    pub bytes: Bytes,
+    pub(crate) bytes: Bytes,
 }
 
 /// What the core task tells the rest of the daemon.
 #[derive(Debug)]
-pub enum Notice {
+pub(crate) enum Notice {
     /// A router event that the core task does not act on itself: `Traced`, `Resolved`, `Unreachable`, `Warning`.
     Router(mesh_proto::Event),
     /// IP packets need a session with `peer`. It is repeated for as long as they do, at least every 10 s, and
@@ -87,19 +87,19 @@ pub enum Notice {
 }
 
 /// A running core task.
-pub struct Node {
+pub(crate) struct Node {
     /// The way to ask things of it.
-    pub handle: Handle,
+    pub(crate) handle: Handle,
     /// Session packets that have arrived.
-    pub session_packets: mpsc::Receiver<SessionPacket>,
+    pub(crate) session_packets: mpsc::Receiver<SessionPacket>,
     /// All else that it has to tell.
-    pub notices: mpsc::Receiver<Notice>,
+    pub(crate) notices: mpsc::Receiver<Notice>,
     /// The task itself. It ends after [`Handle::shutdown`], or by a panic.
-    pub task: tokio::task::JoinHandle<()>,
+    pub(crate) task: tokio::task::JoinHandle<()>,
 }
 
 /// Binds the sockets, makes the IP interface, and spawns the core task on the current runtime.
-pub fn start(settings: Settings, identity: &Identity) -> Result<Node, StartError> {
+pub(crate) fn start(settings: Settings, identity: &Identity) -> Result<Node, StartError> {
     let links = Links::new(&settings, identity, Instant::now())?;
     let ip = settings
         .tun
@@ -136,4 +136,4 @@ pub fn start(settings: Settings, identity: &Identity) -> Result<Node, StartError
 }
 
 /// The label under which a session exports the secret for its IP packets.
-pub const IP_SECRET_LABEL: &[u8] = b"EXPORTER-mesh-ip";
+pub(crate) const IP_SECRET_LABEL: &[u8] = b"EXPORTER-mesh-ip";

@@ -3,11 +3,14 @@
 //! The keys come from a session, which the rest of the daemon opens when asked. Packets wait for that.
 
 mod device;
+pub(crate) mod fuzzing;
 mod offload;
 mod packet;
 mod peers;
 mod replay;
 mod seal;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeMap;
 use std::net::Ipv6Addr;

@@ -2,4 +2,4 @@
 
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| meshd::link::fuzz(bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| meshd::fuzzing::link(bytes));

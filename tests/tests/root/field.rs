@@ -1,11 +1,11 @@
-//! Links under the faults of real hosts and networks.
+//! Daemons under the faults of real hosts and networks.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::{fs, thread};
 
-use mesh_tests::{Daemon, Launch, wait_until};
+use mesh_tests::{Daemon, Launch, noise, wait_until};
 
-use crate::lab::{hosts, ip_mesh};
+use crate::lab::{Disk, hosts, ip_mesh};
 
 #[track_caller]
 fn wait_for_error(daemon: &Daemon, words: &str) {
@@ -126,6 +126,35 @@ fn neighbours_are_discovered_by_either_ip_version_under_the_usual_admission() {
     for daemon in [quiet, refused] {
         assert_eq!(daemon.json(&["status"])["links"], 0);
     }
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_full_disk_refuses_the_sender_and_loses_nothing_even_over_a_restart() {
+    let launch = Launch::new(&[]);
+    // Dropped after the disk, so that its folder can be removed.
+    let mut node;
+    let disk = Disk::mount(launch.path("state"), "size=1m");
+    node = launch.start();
+    let (address, other) = (
+        node.address.clone(),
+        Daemon::start(&["--peer", &node.endpoint()]),
+    );
+    other.json(&["send", &address, "before"]);
+    let large = other.launch.write("large", noise(0, 2 << 20));
+    other
+        .ctl(&["send", &address, "--file", &large])
+        .failure(1, "its disk is full");
+    node.kill();
+    assert!(fs::write(disk.0.join("filler"), noise(0, 2 << 20)).is_err());
+    node.restart();
+    assert_eq!(node.address, address);
+    fs::write(disk.0.join("more filler"), noise(0, 2 << 20)).unwrap_err();
+    other
+        .ctl(&["send", &address, "refused"])
+        .failure(1, "its disk is full");
+    assert_eq!(node.json(&["recv"])["text"], "before");
+    other.deliver_to(&node, &[]);
 }
 
 #[test]

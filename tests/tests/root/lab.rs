@@ -2,6 +2,7 @@
 //!
 //! Cable `k` is the interface `ek` at both ends. Its first end is `198.18.k.1`, and its second `198.18.k.2`.
 
+use std::path::PathBuf;
 use std::process::{self, Command};
 use std::sync::atomic::{AtomicU32, Ordering};
 
@@ -100,6 +101,23 @@ impl Host {
 impl Drop for Host {
     fn drop(&mut self) {
         run(Command::new("ip").args(["netns", "delete", &self.0]));
+    }
+}
+
+/// A small file system of its own, for as long as the value lives.
+pub(crate) struct Disk(pub(crate) PathBuf);
+
+impl Disk {
+    pub(crate) fn mount(path: PathBuf, size: &str) -> Self {
+        let options = ["--mkdir", "-t", "tmpfs", "-o", size, "none"];
+        run(Command::new("mount").args(options).arg(&path)).success();
+        Self(path)
+    }
+}
+
+impl Drop for Disk {
+    fn drop(&mut self) {
+        run(Command::new("umount").arg("--lazy").arg(&self.0));
     }
 }
 

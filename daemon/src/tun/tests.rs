@@ -4,11 +4,12 @@ use std::process::Command;
 use std::time::Duration;
 
 use mesh_proto::{Cargo, Config, Via};
-use meshd::identity::Identity;
-use meshd::link::Admission;
-use meshd::node::{self, Node, Settings, TunSettings};
 use nix::sched::{CloneFlags, unshare};
 use tokio::time::{sleep, timeout};
+
+use crate::identity::Identity;
+use crate::link::Admission;
+use crate::node::{self, Node, Settings, TunSettings};
 
 const SECRET: [u8; 32] = [7; 32];
 /// Packet 2 of the dialler's epoch 1 under `SECRET`, sealed as `docs/ip.md` says by another implementation.
