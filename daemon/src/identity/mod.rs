@@ -8,12 +8,13 @@ mod verifier;
 use std::any::Any;
 use std::sync::Arc;
 
-use aws_lc_rs::hmac;
-use aws_lc_rs::signature::{Ed25519KeyPair, KeyPair};
+use ed25519_dalek::SigningKey;
+use ed25519_dalek::pkcs8::{EncodePrivateKey, KeypairBytes};
 use mesh_proto::Address;
 use quinn_proto::crypto::rustls::{QuicClientConfig, QuicServerConfig};
 use quinn_proto::{ClientConfig, EndpointConfig, HashedConnectionIdGenerator, ServerConfig};
-use rustls::crypto::{CryptoProvider, aws_lc_rs as provider};
+use ring::hmac;
+use rustls::crypto::{CryptoProvider, ring as provider};
 use rustls::pki_types::{CertificateDer, PrivatePkcs8KeyDer};
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
 
@@ -43,10 +44,14 @@ impl Identity {
     }
 
     fn build(seed: &[u8; 32]) -> Result<Self, Box<dyn std::error::Error>> {
-        let pair = Ed25519KeyPair::from_seed_unchecked(seed)?;
-        let der = PrivatePkcs8KeyDer::from(pair.to_pkcs8v1()?.as_ref().to_vec());
+        let pair = KeypairBytes {
+            secret_key: *seed,
+            public_key: None,
+        };
+        let der = PrivatePkcs8KeyDer::from(pair.to_pkcs8_der()?.as_bytes().to_vec());
         let signer = rcgen::KeyPair::from_pkcs8_der_and_sign_algo(&der, &rcgen::PKCS_ED25519)?;
         let certificate = rcgen::CertificateParams::default().self_signed(&signer)?;
+        #[expect(deprecated, reason = "it lacks post-quantum groups, and we offer none")]
         let provider = CryptoProvider {
             // AES-128 leads because every packet pays for it, and X25519 is no stronger.
             cipher_suites: vec![
@@ -59,7 +64,7 @@ impl Identity {
         let key = provider::sign::any_eddsa_type(&der)?;
         Ok(Self {
             seed: *seed,
-            public_key: pair.public_key().as_ref().try_into()?,
+            public_key: SigningKey::from_bytes(seed).verifying_key().to_bytes(),
             certified: Arc::new(CertifiedKey::new(vec![certificate.into()], key).into()),
             provider: Arc::new(provider),
         })

@@ -1,7 +1,7 @@
 //! Accepts a TLS peer for proving that it holds an Ed25519 key, and for nothing else.
 
-use aws_lc_rs::signature::{ED25519, UnparsedPublicKey};
 use mesh_proto::Address;
+use ring::signature::{ED25519, UnparsedPublicKey};
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;

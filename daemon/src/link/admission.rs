@@ -6,8 +6,8 @@
 use std::collections::BTreeSet;
 use std::fmt;
 
-use aws_lc_rs::hmac;
 use mesh_proto::Address;
+use ring::hmac;
 
 use super::fault::Reason;
 

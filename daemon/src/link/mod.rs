@@ -41,9 +41,3 @@ pub(crate) fn fuzz(bytes: &[u8]) {
         }
     }
 }
-
-fn random<const N: usize>() -> [u8; N] {
-    let mut bytes = [0; N];
-    aws_lc_rs::rand::fill(&mut bytes).expect("the system has random numbers");
-    bytes
-}

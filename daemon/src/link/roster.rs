@@ -56,7 +56,7 @@ impl Entry {
     }
 
     fn back_off(&mut self, from: Instant) -> Instant {
-        let [jitter] = super::random();
+        let jitter: u8 = rand::random();
         let at = from + self.pause.mul_f64(1.0 - f64::from(jitter) / 512.0);
         self.pause = (self.pause * 2).min(MAX_PAUSE);
         self.state = State::Waiting(at);

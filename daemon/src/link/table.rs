@@ -163,7 +163,7 @@ impl Links {
             tally,
             now,
             identity: identity.clone(),
-            instance: super::random(),
+            instance: rand::random(),
             admission: Admission::default(),
             heal_dial: settings.heal_dial,
             endpoint: Endpoint::new(config, Some(Arc::new(server)), true, None),

@@ -6,9 +6,9 @@
 use std::net::Ipv6Addr;
 use std::time::{Duration, Instant};
 
-use aws_lc_rs::aead::{AES_128_GCM, Aad, LessSafeKey, Nonce, UnboundKey};
-use aws_lc_rs::hkdf::{HKDF_SHA256, Prk};
 use mesh_proto::Address;
+use ring::aead::{AES_128_GCM, Aad, LessSafeKey, Nonce, UnboundKey};
+use ring::hkdf::{HKDF_SHA256, Prk};
 
 use super::packet::{self, DESTINATION, SOURCE};
 use super::replay::Window;
@@ -136,20 +136,19 @@ impl Keys {
         let (&header, rest) = sealed
             .split_first_chunk::<HEADER>()
             .ok_or(Dropped::IpAltered)?;
-        let parts = rest
-            .split_last_chunk::<TAG>()
-            .filter(|(text, _)| text.len() >= KEPT);
-        let (text, tag) = parts.ok_or(Dropped::IpAltered)?;
+        if rest.len() < KEPT + TAG {
+            return Err(Dropped::IpAltered);
+        }
         let field = |at: usize| {
             u32::from_be_bytes([header[at], header[at + 1], header[at + 2], header[at + 3]])
         };
         let (epoch, number) = (field(4), field(8));
-        packet.resize(KEPT_AT + text.len(), 0);
+        packet.resize(KEPT_AT, 0);
+        packet.extend_from_slice(rest);
         let mut decrypt = |key: &LessSafeKey| {
             let nonce = Nonce::assume_unique_for_key(header);
-            let opened =
-                key.open_separate_gather(nonce, Aad::empty(), text, tag, &mut packet[KEPT_AT..]);
-            opened.map_err(|_| Dropped::IpAltered)
+            let opened = key.open_in_place(nonce, Aad::empty(), &mut packet[KEPT_AT..]);
+            opened.map(drop).map_err(|_| Dropped::IpAltered)
         };
         let place = self
             .receiving
@@ -173,6 +172,7 @@ impl Keys {
         {
             return Err(Dropped::IpReplayed);
         }
+        packet.truncate(packet.len() - TAG);
         packet.copy_within(KEPT_AT..packet::HEADER, 0);
         // Read as IPv4, the packet would have addresses of the peer's choosing.
         if packet[0] >> 4 != 6 {
