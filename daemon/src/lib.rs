@@ -18,6 +18,7 @@ mod metrics;
 mod node;
 mod process;
 mod queries;
+mod resolver;
 mod session;
 mod state;
 mod tun;

@@ -12,8 +12,8 @@ use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
 use crate::config::{Config, Flags, Sources, secret};
-use crate::daemon;
 use crate::state::{StateDir, read_key};
+use crate::{daemon, resolver};
 
 /// A DNS lookup may hold a thread for seconds, and the disk must still get one.
 const MAX_WORKER_THREADS: usize = 64;
@@ -84,6 +84,7 @@ fn run(sources: Sources) -> Result<(), Fault> {
     }
 
     allow_more_open_files();
+    resolver::avoid_plug_ins();
     let state = StateDir::open(&state_dir)?;
     let runtime = tokio::runtime::Builder::new_current_thread()
         .max_blocking_threads(MAX_WORKER_THREADS)

@@ -104,7 +104,8 @@ fn add_address(tun: &SyncDevice, me: Address) -> Result<(), String> {
 fn explain(error: &io::Error) -> String {
     match error.raw_os_error().map(Errno::from_raw) {
         Some(Errno::ENOENT | Errno::ENODEV | Errno::ENXIO) => {
-            "there is no /dev/net/tun; run `modprobe tun`, or give a container `--device /dev/net/tun`"
+            "there is no /dev/net/tun; run `modprobe tun`, give a container `--device /dev/net/tun`, \
+             or give the systemd service its drop-in, tun.conf"
         }
         Some(Errno::EPERM) => {
             "that needs CAP_NET_ADMIN; run as root, or give a container `--cap-add NET_ADMIN --device /dev/net/tun`. \
