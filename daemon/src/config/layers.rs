@@ -127,7 +127,13 @@ pub(crate) fn from_file(bytes: &[u8], folder: &Path) -> anyhow::Result<Vec<Entry
     };
     let table = DeTable::parse(&text).map_err(|error| {
         let at = error.span().map_or(0, |span| span.start);
-        anyhow!("{}: not TOML: {}", line(at), error.message())
+        // A no-break space or a curly quote, pasted from a page, looks right in an editor.
+        let odd = text.get(at..).and_then(|rest| rest.chars().next());
+        let odd = odd.filter(|found| !found.is_ascii());
+        let hint =
+            odd.map(|found| format!("; found U+{:04X}, which is not ASCII", u32::from(found)));
+        let hint = hint.unwrap_or_default();
+        anyhow!("{}: not TOML: {}{hint}", line(at), error.message())
     })?;
     let mut pairs: Vec<_> = table.get_ref().iter().collect();
     pairs.sort_by_key(|(name, _)| name.span().start);

@@ -7,6 +7,7 @@ use std::path::Path;
 
 use anyhow::{Context, anyhow};
 use rand::distr::{Alphanumeric, SampleString};
+use unicode_normalization::UnicodeNormalization;
 
 use super::read_small_file;
 use crate::link::{Secret, ShortSecret};
@@ -28,7 +29,7 @@ pub(super) fn read(path: &Path) -> anyhow::Result<Secret> {
 /// Text means the same however it was saved. Anything else is taken byte for byte.
 pub(crate) fn parse(bytes: &[u8]) -> Result<Secret, ShortSecret> {
     match mesh_text::decode(bytes) {
-        Ok(text) => Secret::new(text.trim().as_bytes()),
+        Ok(text) => Secret::new(text.trim().nfc().collect::<String>().as_bytes()),
         Err(_) => Secret::new(bytes),
     }
 }

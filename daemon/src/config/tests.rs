@@ -88,6 +88,8 @@ fn each_mistake_in_the_file_is_named_with_its_line() {
         ("name = ['a']", "name takes a string"),
         ("expose = '80'", "write PORT=HOST:PORT"),
         ("name = alice", "not TOML"),
+        ("name =\u{a0}'alice'", "found U+00A0"),
+        ("name = “alice”", "found U+201C"),
         ("[mesh]", "is a section"),
     ] {
         let error = load(format!("# notes\n\n{mistake}\n"), &[], &[]).unwrap_err();
@@ -131,7 +133,8 @@ fn a_config_or_secret_means_the_same_however_it_was_saved() {
         assert_eq!(load(bytes, &[], &[]).unwrap().name, "köln".parse().ok());
     }
     let clean = "un très long mot de passe\n";
-    for bytes in savings(clean) {
+    let decomposed = clean.replace('è', "e\u{300}").into_bytes();
+    for bytes in savings(clean).into_iter().chain([decomposed]) {
         assert_eq!(
             secret::parse(&bytes),
             Ok(secret::parse(clean.as_bytes()).unwrap())
