@@ -37,7 +37,12 @@ def transfer(lab: Lab, seconds: int = 3, warm_up: int = 1) -> tuple[float, float
     time.sleep(warm_up)
     pings = lab.run(0, f"ping -i0.02 -w{seconds} {lab.addresses[far]}")
     client.wait(60)
-    return json.loads(lab.read("client.log"))["end"]["sum_received"]["bits_per_second"] / 1e6, round_trip(pings)
+    report = json.loads(lab.read("client.log"))
+    if "error" in report:
+        raise RuntimeError(f"iperf3: {report['error']}; its server said: {lab.read('server.log')}")
+    # If the client's last word was lost, the server still holds the port that the next transfer needs.
+    server.wait(60)
+    return report["end"]["sum_received"]["bits_per_second"] / 1e6, round_trip(pings)
 
 
 def direct(start: Starter) -> Figures:

@@ -33,8 +33,8 @@ const DATAGRAM_BUFFER: usize = 4 * MAX_MESSAGE;
 
 pub(super) fn transport(side: Side) -> Arc<TransportConfig> {
     let mut mtu = MtuDiscoveryConfig::default();
-    // A run of ordinary losses can look like a black hole, and every full packet is split until the next search.
-    mtu.black_hole_cooldown(Duration::from_secs(5));
+    // Random loss often looks like a black hole, and full packets are split until the next search ends.
+    mtu.black_hole_cooldown(Duration::ZERO);
     // The dialler's keep-alive comes first, and makes the other needless.
     let keep_alive = KEEP_ALIVE + Duration::from_secs(if side.is_client() { 0 } else { 2 });
     let mut config = TransportConfig::default();
@@ -235,5 +235,101 @@ impl Pipe {
                 tally.dropped(Dropped::Fragment);
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::net::SocketAddr;
+
+    use quinn_proto::{DatagramEvent, Endpoint};
+    use rand::rngs::StdRng;
+    use rand::{Rng, SeedableRng};
+
+    use super::*;
+    use crate::identity::{Identity, SERVER_NAME};
+    use crate::link::wire::ALPN;
+
+    const ANYWHERE: SocketAddr =
+        SocketAddr::new(std::net::IpAddr::V4(std::net::Ipv4Addr::LOCALHOST), 1);
+
+    /// One end of a connection in virtual time.
+    struct End(Endpoint, Option<Connection>);
+
+    impl End {
+        fn new(identity: &Identity) -> Self {
+            let mut server = identity.server_config(ALPN);
+            server.transport_config(transport(Side::Server));
+            let config = Arc::new(identity.endpoint_config(ALPN));
+            Self(
+                Endpoint::new(config, Some(Arc::new(server)), true, None),
+                None,
+            )
+        }
+
+        fn send_to(&mut self, other: &mut Self, now: Instant, mut lost: impl FnMut() -> bool) {
+            let (quic, mut buffer) = (self.1.as_mut().unwrap(), Vec::new());
+            quic.handle_timeout(now);
+            while quic.poll_transmit(now, 1, &mut buffer).is_some() {
+                if !lost() {
+                    other.receive(now, &buffer);
+                }
+                buffer.clear();
+            }
+        }
+
+        fn receive(&mut self, now: Instant, packet: &[u8]) {
+            let response = &mut Vec::new();
+            match self
+                .0
+                .handle(now, ANYWHERE, None, None, packet.into(), response)
+            {
+                Some(DatagramEvent::ConnectionEvent(_, event)) => {
+                    self.1.as_mut().unwrap().handle_event(event)
+                }
+                Some(DatagramEvent::NewConnection(incoming)) => {
+                    self.1 = Some(self.0.accept(incoming, now, response, None).unwrap().1);
+                }
+                _ => {}
+            }
+        }
+    }
+
+    #[test]
+    fn random_loss_seldom_makes_a_link_split_full_packets() {
+        const FULL: usize = 1_390;
+        let (identity, mut now) = (Identity::from_seed(&[1; 32]).unwrap(), Instant::now());
+        let (mut sender, mut receiver) = (End::new(&identity), End::new(&identity));
+        let mut config = identity.client_config(ALPN, None);
+        config.transport_config(transport(Side::Client));
+        sender.1 = Some(
+            sender
+                .0
+                .connect(now, config, ANYWHERE, SERVER_NAME)
+                .unwrap()
+                .1,
+        );
+        let (mut rng, mut narrow) = (StdRng::seed_from_u64(1), 0);
+        for round in 0..2_000 {
+            let loaded = round >= 200;
+            let mut datagrams = sender.1.as_mut().unwrap().datagrams();
+            let limit = datagrams.max_size().unwrap_or(0);
+            narrow += usize::from(loaded && limit < FULL);
+            for _ in 0..if loaded { 100 } else { 0 } {
+                // Now and then a packet is a little larger, as when it carries an acknowledgement too.
+                let size = FULL + if rng.random_bool(0.01) { 12 } else { 0 };
+                datagrams
+                    .send(vec![0; size.min(limit)].into(), true)
+                    .unwrap();
+            }
+            sender.send_to(&mut receiver, now, || loaded && rng.random_bool(0.01));
+            now += Duration::from_millis(1);
+            receiver.send_to(&mut sender, now, || false);
+        }
+        let path = sender.1.unwrap().stats().path;
+        assert!(
+            path.lost_packets > 1_000 && narrow < 360,
+            "{narrow} rounds, {path:?}"
+        );
     }
 }
