@@ -128,11 +128,12 @@ pub(crate) fn from_file(bytes: &[u8], folder: &Path) -> anyhow::Result<Vec<Entry
     let table = DeTable::parse(&text).map_err(|error| {
         let at = error.span().map_or(0, |span| span.start);
         // A no-break space or a curly quote, pasted from a page, looks right in an editor.
-        let odd = text.get(at..).and_then(|rest| rest.chars().next());
-        let odd = odd.filter(|found| !found.is_ascii());
-        let hint =
-            odd.map(|found| format!("; found U+{:04X}, which is not ASCII", u32::from(found)));
-        let hint = hint.unwrap_or_default();
+        let hint = match text.get(at..).and_then(|rest| rest.chars().next()) {
+            Some(odd) if !odd.is_ascii() => {
+                format!("; found U+{:04X}, which is not ASCII", u32::from(odd))
+            }
+            _ => String::new(),
+        };
         anyhow!("{}: not TOML: {}{hint}", line(at), error.message())
     })?;
     let mut pairs: Vec<_> = table.get_ref().iter().collect();

@@ -254,21 +254,24 @@ mod tests {
         SocketAddr::new(std::net::IpAddr::V4(std::net::Ipv4Addr::LOCALHOST), 1);
 
     /// One end of a connection in virtual time.
-    struct End(Endpoint, Option<Connection>);
+    struct End {
+        endpoint: Endpoint,
+        quic: Option<Connection>,
+    }
 
     impl End {
         fn new(identity: &Identity) -> Self {
             let mut server = identity.server_config(ALPN);
             server.transport_config(transport(Side::Server));
             let config = Arc::new(identity.endpoint_config(ALPN));
-            Self(
-                Endpoint::new(config, Some(Arc::new(server)), true, None),
-                None,
-            )
+            Self {
+                endpoint: Endpoint::new(config, Some(Arc::new(server)), true, None),
+                quic: None,
+            }
         }
 
         fn send_to(&mut self, other: &mut Self, now: Instant, mut lost: impl FnMut() -> bool) {
-            let (quic, mut buffer) = (self.1.as_mut().unwrap(), Vec::new());
+            let (quic, mut buffer) = (self.quic.as_mut().unwrap(), Vec::new());
             quic.handle_timeout(now);
             while quic.poll_transmit(now, 1, &mut buffer).is_some() {
                 if !lost() {
@@ -281,14 +284,19 @@ mod tests {
         fn receive(&mut self, now: Instant, packet: &[u8]) {
             let response = &mut Vec::new();
             match self
-                .0
+                .endpoint
                 .handle(now, ANYWHERE, None, None, packet.into(), response)
             {
                 Some(DatagramEvent::ConnectionEvent(_, event)) => {
-                    self.1.as_mut().unwrap().handle_event(event)
+                    self.quic.as_mut().unwrap().handle_event(event)
                 }
                 Some(DatagramEvent::NewConnection(incoming)) => {
-                    self.1 = Some(self.0.accept(incoming, now, response, None).unwrap().1);
+                    self.quic = Some(
+                        self.endpoint
+                            .accept(incoming, now, response, None)
+                            .unwrap()
+                            .1,
+                    );
                 }
                 _ => {}
             }
@@ -302,9 +310,9 @@ mod tests {
         let (mut sender, mut receiver) = (End::new(&identity), End::new(&identity));
         let mut config = identity.client_config(ALPN, None);
         config.transport_config(transport(Side::Client));
-        sender.1 = Some(
+        sender.quic = Some(
             sender
-                .0
+                .endpoint
                 .connect(now, config, ANYWHERE, SERVER_NAME)
                 .unwrap()
                 .1,
@@ -312,7 +320,7 @@ mod tests {
         let (mut rng, mut narrow) = (StdRng::seed_from_u64(1), 0);
         for round in 0..2_000 {
             let loaded = round >= 200;
-            let mut datagrams = sender.1.as_mut().unwrap().datagrams();
+            let mut datagrams = sender.quic.as_mut().unwrap().datagrams();
             let limit = datagrams.max_size().unwrap_or(0);
             narrow += usize::from(loaded && limit < FULL);
             for _ in 0..if loaded { 100 } else { 0 } {
@@ -326,7 +334,7 @@ mod tests {
             now += Duration::from_millis(1);
             receiver.send_to(&mut sender, now, || false);
         }
-        let path = sender.1.unwrap().stats().path;
+        let path = sender.quic.unwrap().stats().path;
         assert!(
             path.lost_packets > 1_000 && narrow < 360,
             "{narrow} rounds, {path:?}"
